@@ -1,0 +1,1 @@
+"""Engines behind one interface, their comparison, and the tools that they need."""

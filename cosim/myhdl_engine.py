@@ -1,0 +1,44 @@
+"""The MyHDL block that the Verilog is converted from, in MyHDL's own simulator."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import myhdl
+import numpy as np
+
+from ..hdl.block import instantiate
+from ..model.arrays import Words
+from .engine import LOAD, OUTPUTS, RESET, VALID, Engine
+
+
+class MyhdlEngine(Engine):
+    label = f"the MyHDL block in MyHDL {myhdl.__version__}"
+
+    def trace(self, program: Words) -> Words:
+        instance = instantiate(self.graph)
+        signals, rows = instance.signals, []
+        registers = [signals[register.name] for register in self.graph.registers]
+        watched = [*(signals[name] for name in OUTPUTS), *registers]
+
+        def drive() -> Iterator[Any]:
+            for control, word, *loaded in program.tolist():
+                signals["clk"].next = False
+                signals["rst"].next = bool(control & RESET)
+                signals["in_valid"].next = bool(control & VALID)
+                signals["in_data"].next = word
+                if control & LOAD:
+                    for register, value in zip(registers, loaded, strict=True):
+                        register.next = value
+                yield myhdl.delay(1)
+                signals["clk"].next = True
+                yield myhdl.delay(1)
+                rows.append([int(signal) for signal in watched])
+            raise myhdl.StopSimulation
+
+        simulation = myhdl.Simulation(instance.block, drive())
+        try:
+            simulation.run(quiet=1)
+        except KeyboardInterrupt:
+            simulation.quit()  # MyHDL allows one simulation at a time
+            raise
+        return np.array(rows, np.int64)

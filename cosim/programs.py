@@ -1,0 +1,85 @@
+"""Clock-by-clock programs that try to tell an engine from the fixed-point model."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..datapath.compiled import CompiledGraph
+from ..datapath.fixed_loop import to_words
+from ..datapath.graph import Graph
+from ..datapath.vectors import varied_samples
+from ..model.arrays import Words
+from .engine import CONTROL, INPUT, LOAD, RESET, VALID
+
+
+def _random_points(graph: Graph, rng: np.random.Generator, count: int) -> Words:
+    """Input words with register values, each anywhere in its range or in a small part of it."""
+    nodes = [graph.input, *graph.registers]
+    points = np.column_stack([rng.integers(n.low, n.high, count, endpoint=True) for n in nodes])
+    shrink = rng.choice([0, 0, 1, 2, 4], points.shape) + rng.choice([0, 0, 2], (count, 1))
+    return points >> shrink
+
+
+def _either_side(
+    observe: Callable[[Words], int], base: Words, column: int, extreme: int
+) -> Iterator[Words]:
+    """Two points one apart in `column`, between `base` and `extreme`, that `observe` tells apart."""
+    near, far = base.copy(), base.copy()
+    far[column] = extreme
+    seen = observe(near)
+    if observe(far) == seen:
+        return
+    while abs(int(far[column]) - int(near[column])) > 1:
+        middle = near.copy()
+        middle[column] = (int(near[column]) + int(far[column])) // 2
+        near, far = (middle, far) if observe(middle) == seen else (near, middle)
+    yield from (near, far)
+
+
+def _threshold_points(graph: Graph, bases: Words) -> list[Words]:
+    """Points just short of and just past an overload or a change of code.
+
+    No input sequence lands on these, so only they show a limit that is out by one.
+    """
+    compiled = CompiledGraph(graph, [graph.overload, graph.output])
+    observers = [
+        lambda point, row=row: int(compiled.run(point[1:].copy(), point[:1])[row, 0])
+        for row in range(2)
+    ]
+    return [
+        point
+        for base in bases
+        for column, node in enumerate([graph.input, *graph.registers])
+        for extreme in node.range
+        for observe in observers
+        for point in _either_side(observe, base, column, extreme)
+    ]
+
+
+def _signal_rows(graph: Graph, words: Words, rng: np.random.Generator) -> Words:
+    """The words in order, with stalls between them, during which the input is noise."""
+    clocks = 1 + rng.choice([0, 1, 3], words.size, p=[0.9, 0.07, 0.03])
+    rows = np.zeros((clocks.sum(), 2 + len(graph.registers)), np.int64)
+    rows[:, INPUT] = rng.integers(*graph.input.range, len(rows), endpoint=True)
+    taken = clocks.cumsum() - 1
+    rows[taken, CONTROL], rows[taken, INPUT] = VALID, words
+    return rows
+
+
+def make_program(graph: Graph, amplitude: float, size: int) -> Words:
+    """Signals with stalls, full-scale steps and overload; resets; then steps from chosen states.
+
+    `amplitude` is one at which the loop is stable. The length is roughly 12 * `size` clocks.
+    """
+    rng = np.random.default_rng(size)
+    words = to_words(varied_samples(amplitude, size, seed=size), graph.input.width)
+    signal = _signal_rows(graph, words, rng)
+    resets = np.zeros((2, signal.shape[1]), np.int64)
+    # A sample that comes during a reset is ignored.
+    resets[:, CONTROL], resets[:, INPUT] = (RESET | VALID, RESET), graph.input.high
+    bases = _random_points(graph, rng, min(size // 16, 200))
+    points = np.vstack([*_threshold_points(graph, bases), _random_points(graph, rng, size)])
+    loads = np.column_stack([np.full(len(points), LOAD | VALID), points])
+    # The last loads are each followed by a reset, which must clear whatever they left.
+    interrupted = [row for load in loads[-8:] for row in (load, resets[rng.integers(2)])]
+    return np.vstack([resets, signal, resets[:1], signal[:size], loads, *interrupted])

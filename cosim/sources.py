@@ -1,0 +1,24 @@
+"""A build's generated files, as they lie on disk."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..datapath.graph import Graph
+from ..spec.errors import VerificationError
+
+
+@dataclass(frozen=True)
+class Sources:
+    folder: Path
+    name: str
+    graph: Graph
+
+    def copy(self, relative: str, destination: Path) -> None:
+        """Tools get a copy in a scratch folder, so that no path of the user's reaches them."""
+        path = self.folder / relative
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            raise VerificationError(f"{path} cannot be read ({error.strerror}). Build again.") from None
+        destination.mkdir(parents=True, exist_ok=True)
+        (destination / path.name).write_bytes(content)

@@ -1,0 +1,1 @@
+"""The integer graph, its interpreters, and the structures that are built on it."""

@@ -1,0 +1,1 @@
+"""The CIFB modulator: a cascade of integrators with distributed feedback."""

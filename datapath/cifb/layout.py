@@ -1,0 +1,137 @@
+"""A CIFB with its word formats, and the terms that each integrator adds up.
+
+Values are in quantiser steps, so an output is a whole number or lies half-way between two.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from ..digits import split_binary
+from .coefficients import Cifb
+
+
+@dataclass(frozen=True)
+class Stage:
+    """An integrator that holds multiples of 2^-fraction, from -2^top to just under 2^top."""
+
+    fraction: int
+    top: int
+    input_fraction: int  # the bits of the input that reach this stage
+    centred: bool = True  # whether a constant cancels the mean of the dropped bits
+
+    @property
+    def bits(self) -> int:
+        return self.top + self.fraction + 1
+
+
+class Role(Enum):
+    ERROR = auto()  # the input less the output
+    INPUT = auto()
+    OUTPUT = auto()
+    PREVIOUS = auto()
+    RESONANCE = auto()
+    DAMPING = auto()
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """The error of dropping bits, if they are evenly spread."""
+
+    mean: float = 0.0
+    variance: float = 0.0
+
+    @staticmethod
+    def between(have: int, keep: int, gain: float) -> "Dropped":
+        if have <= keep:
+            return Dropped()
+        fine, coarse = 2.0**-have, 2.0**-keep
+        return Dropped(-gain * (coarse - fine) / 2, gain**2 * (coarse**2 - fine**2) / 12)
+
+    def __add__(self, other: "Dropped") -> "Dropped":
+        return Dropped(self.mean + other.mean, self.variance + other.variance)
+
+
+@dataclass(frozen=True)
+class Term:
+    role: Role
+    factor: float
+    source: int | None  # the integrator that it reads
+    fraction: int  # of the exact product
+    error: Dropped
+
+    @property
+    def follows_input(self) -> bool:
+        """Whether its rounding error depends on the input alone, and so is not white."""
+        return self.role in (Role.ERROR, Role.INPUT)
+
+
+@dataclass(frozen=True)
+class Bias:
+    """A constant that joins one term before its bits are dropped."""
+
+    term: Term
+    value: float
+
+
+@dataclass(frozen=True)
+class Layout:
+    cifb: Cifb
+    levels: int
+    input_bits: int
+    dither_span: float
+    stages: tuple[Stage, ...] = ()
+
+    @property
+    def middle_code(self) -> float:
+        """The code that stands for 0, which is also full scale in steps."""
+        return (self.levels - 1) / 2
+
+    @property
+    def output_fraction(self) -> int:
+        return (self.levels - 1) % 2
+
+    @property
+    def exact_input_fraction(self) -> int:
+        exact = self.input_bits - 1 + split_binary(self.middle_code)[1]
+        return max(exact, self.output_fraction)
+
+    def feedback_fraction(self, index: int) -> int | None:
+        """The fewest fraction bits that hold the feedback exactly.
+
+        With fewer, rounding would act as a change of the coefficient, and so of the NTF.
+        """
+        factor = self.cifb.feedback[index]
+        return split_binary(factor)[1] + self.output_fraction if factor else None
+
+    def terms(self, index: int, stages: tuple[Stage, ...]) -> list[Term]:
+        stage = stages[index]
+        feed_in, feedback = self.cifb.feed_ins[index], self.cifb.feedback[index]
+
+        def term(role: Role, factor: float, source: int | None, source_fraction: int) -> Term:
+            fraction = source_fraction + split_binary(factor)[1]
+            error = Dropped.between(fraction, stage.fraction, 1 if factor > 0 else -1)
+            if role in (Role.ERROR, Role.INPUT):
+                error += Dropped.between(self.exact_input_fraction, source_fraction, factor)
+            return Term(role, factor, source, fraction, error)
+
+        terms = [term(Role.PREVIOUS, 1, index - 1, stages[index - 1].fraction)] if index else []
+        if feed_in == feedback:
+            terms.append(term(Role.ERROR, feedback, None, stage.input_fraction))
+        else:
+            terms.append(term(Role.INPUT, feed_in, None, stage.input_fraction))
+            terms.append(term(Role.OUTPUT, -feedback, None, self.output_fraction))
+        for source, role in ((index + 1, Role.RESONANCE), (index, Role.DAMPING)):
+            if source < len(stages):
+                factor = -float(self.cifb.local_feedback[index, source])
+                terms.append(term(role, factor, source, stages[source].fraction))
+        return [each for each in terms if each.factor]
+
+
+def bias_for(terms: list[Term], stage: Stage) -> Bias | None:
+    """The constant that best cancels the stage's mean error. The finest term can carry most."""
+    if not (stage.centred and terms):
+        return None
+    finest = max(terms, key=lambda term: term.fraction)
+    step = 2.0 ** -max(finest.fraction, stage.fraction)
+    value = round(-sum(term.error.mean for term in terms) / step) * step
+    return Bias(finest, value) if value else None

@@ -1,0 +1,127 @@
+"""Chooses each word's fraction bits, from the noise that dropping bits adds to the output."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...model.arrays import Floats
+from ...model.norms import band_rule, power_gain
+from ...model.transfer import delta
+from .layout import Layout, Stage, bias_for
+
+Stages = tuple[Stage, ...]
+
+# Rounding may add this share of the quantiser's noise over all frequencies. More would eat
+# into the stable range.
+_TOTAL_SHARE = 0.005
+# Under the Hann window, an offset reads as 5/3 of its power.
+_OFFSET_WEIGHT = 5 / 3
+
+
+@dataclass(frozen=True)
+class NoiseShares:
+    """For each stage, the share of each allowance that its rounding takes."""
+
+    in_band: Floats
+    total: Floats
+
+    @property
+    def load(self) -> float:
+        return max(self.in_band.sum(), self.total.sum())
+
+
+class NoiseModel:
+    """`allowance` is the in-band power that rounding may add, in steps squared."""
+
+    def __init__(self, layout: Layout, band: float, allowance: float) -> None:
+        self.layout = layout
+        cifb = layout.cifb
+
+        def gains(frequencies: Floats) -> Floats:
+            return np.abs(cifb.stage_responses(delta(frequencies))) ** 2
+
+        nodes, weights = band_rule(cifb.ntf, band)
+        self._white = weights @ gains(nodes) / allowance
+        # An error that follows a slow input can fall on any one frequency of the band.
+        self._tonal = gains(nodes).max(axis=0) / allowance
+        self._offset = _OFFSET_WEIGHT * gains(np.zeros(1))[0] / allowance
+        nodes, weights = band_rule(cifb.ntf)
+        self._total = weights @ gains(nodes) / (_TOTAL_SHARE * power_gain(cifb.ntf) / 12)
+
+    def shares(self, stages: Stages) -> NoiseShares:
+        white, tonal, mean = np.zeros((3, len(stages)))
+        for index, stage in enumerate(stages):
+            terms = self.layout.terms(index, stages)
+            bias = bias_for(terms, stage)
+            mean[index] = sum(term.error.mean for term in terms) + (bias.value if bias else 0)
+            for term in terms:
+                (tonal if term.follows_input else white)[index] += term.error.variance
+        in_band = white * self._white + tonal * self._tonal + mean**2 * self._offset
+        return NoiseShares(in_band, (white + tonal) * self._total)
+
+    def ample_fraction(self, index: int, gain: float = 1.0) -> int:
+        """Fraction bits with which a word that enters this stage times `gain` hardly counts."""
+        weight = max(self._tonal[index], self._offset[index], self._total[index]) * gain**2
+        return math.ceil(math.log2(max(weight, 1e-30) * 16 * len(self._total)) / 2)
+
+
+def least_fraction(layout: Layout, index: int, top: int) -> int:
+    limits = [layout.feedback_fraction(index), 1 - top]
+    if index == layout.cifb.order - 1:
+        limits.append(0)  # the quantiser reads it
+    return max(limit for limit in limits if limit is not None)
+
+
+def _with(stages: Stages, index: int, **changes: int | bool) -> Stages:
+    return (*stages[:index], replace(stages[index], **changes), *stages[index + 1 :])
+
+
+def _descend(model: NoiseModel, stages: Stages, moves: Callable[[Stages], Iterator[Stages]]) -> Stages:
+    """Makes the move that adds least noise, for as long as one fits."""
+    while True:
+        options = [(model.shares(option), option) for option in moves(stages)]
+        fitting = [(s.in_band.sum() + s.total.sum(), option) for s, option in options if s.load <= 1]
+        if not fitting:
+            return stages
+        stages = min(fitting, key=lambda pair: pair[0])[1]
+
+
+def shortest_fractions(model: NoiseModel, tops: list[int]) -> Stages:
+    """Stages from which no single bit can be taken without passing an allowance."""
+    layout = model.layout
+
+    def input_fraction(index: int) -> int:
+        ample = model.ample_fraction(index, layout.cifb.feed_ins[index])
+        return min(max(ample, layout.output_fraction), layout.exact_input_fraction)
+
+    def shorter(stages: Stages) -> Iterator[Stages]:
+        for index, stage in enumerate(stages):
+            if stage.fraction > least_fraction(layout, index, stage.top):
+                yield _with(stages, index, fraction=stage.fraction - 1)
+            if stage.input_fraction > layout.output_fraction:
+                yield _with(stages, index, input_fraction=stage.input_fraction - 1)
+
+    def without_bias(stages: Stages) -> Iterator[Stages]:
+        return (_with(stages, i, centred=False) for i, stage in enumerate(stages) if stage.centred)
+
+    stages = tuple(
+        Stage(max(model.ample_fraction(i), least_fraction(layout, i, top)), top, input_fraction(i))
+        for i, top in enumerate(tops)
+    )
+    for moves in (shorter, without_bias, shorter):
+        stages = _descend(model, stages, moves)
+    return stages
+
+
+def fraction_reason(model: NoiseModel, stages: Stages, index: int) -> str:
+    """Why this integrator has no fewer fraction bits."""
+    stage = stages[index]
+    if stage.fraction == model.layout.feedback_fraction(index):
+        return "with a bit less, it could not hold its feedback exactly"
+    if stage.fraction <= least_fraction(model.layout, index, stage.top):
+        return "the fewest that it can work with"
+    shares = model.shares(_with(stages, index, fraction=stage.fraction - 1))
+    where = "in-band" if shares.in_band.sum() >= shares.total.sum() else "wide-band"
+    return f"with a bit less, {where} rounding noise would reach {shares.load:.0%} of its allowance"

@@ -1,0 +1,115 @@
+"""Scales a CIFB: each integrator's range from its swing, and its last bit from the noise."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...model.arrays import Floats
+from ...model.linear import impulse_responses
+from ...model.loop import runaway_error
+from ...model.stimuli import RECORD, stability_stimuli, tone, tone_bin
+from ..compiled import CompiledGraph
+from ..fixed_loop import to_words
+from .precision import NoiseModel, fraction_reason, least_fraction, shortest_fractions
+from .layout import Layout, Stage
+from .netlist import cifb_graph, integrator_name
+
+_SWING_SAMPLES = 16 * RECORD
+_ROUNDING_ROOM = 1.05
+
+
+@dataclass(frozen=True)
+class ScalingGoal:
+    osr: int
+    allowance: float  # the in-band power that rounding may add, in steps squared
+    stable_input: float  # long runs up to here must fit
+    peak_input: float  # and so must the one short record that gives the peak SQNR
+    headroom: float  # the least ratio of a range to the simulated swing
+
+
+@dataclass(frozen=True)
+class WordChoice:
+    """Why an integrator's word is as it is."""
+
+    swing: float
+    range_reason: str
+    fraction_reason: str
+
+
+def _worst_gains(layout: Layout) -> tuple[Floats, Floats, float]:
+    """The l1 gains from the input and from the error to each state, and that of the NTF."""
+    cifb = layout.cifb
+    feedback = np.array(cifb.feedback)
+    from_input = np.zeros(cifb.order) if cifb.feed_in is None else np.array(cifb.feed_ins)
+    length = min(math.ceil(14 / (1 - max(abs(p) for p in cifb.ntf.poles))) + cifb.order, 2**19)
+    transition = np.eye(cifb.order) + cifb.closed_change
+    input_gains, error_gains = (
+        np.abs(impulse_responses(transition.T, np.eye(cifb.order), column, length)).sum(axis=0)
+        for column in (from_input, feedback)
+    )
+    return input_gains, error_gains, 1 + float(error_gains[-1])
+
+
+def _top(limit: float) -> int:
+    return math.floor(math.log2(max(limit, 2.0**-200))) + 1
+
+
+def _swings(layout: Layout, runs: Iterable[Iterator[Floats]]) -> Floats:
+    """Each integrator's largest magnitude, over the runs that stay stable."""
+    graph = cifb_graph(layout)
+    by_name = {node.name: node for node in graph.registers}
+    states = [by_name[integrator_name(index)] for index in range(layout.cifb.order)]
+    compiled = CompiledGraph(graph, [graph.overload, *states])
+    largest = np.zeros(len(states))
+    for blocks in runs:
+        state, reached = compiled.new_state(), largest
+        for block in blocks:
+            rows = compiled.run(state, to_words(block, layout.input_bits))
+            if rows[0].any():
+                break
+            reached = np.maximum(reached, np.maximum(rows[1:].max(axis=1), -rows[1:].min(axis=1)))
+        else:
+            largest = reached
+    return largest * 2.0 ** -np.array([stage.fraction for stage in layout.stages])
+
+
+def _runs(goal: ScalingGoal) -> Iterator[Iterator[Floats]]:
+    # The lower level stands in if the runs at the edge turn unstable.
+    for amplitude in (goal.stable_input, 0.9 * goal.stable_input):
+        yield from stability_stimuli(amplitude, goal.osr, _SWING_SAMPLES)
+    yield iter([tone(goal.peak_input, tone_bin(goal.osr))])
+
+
+def choose_words(layout: Layout, goal: ScalingGoal) -> tuple[Layout, list[WordChoice]]:
+    input_gains, error_gains, ntf_gain = _worst_gains(layout)
+    from_input = input_gains * layout.middle_code
+    model = NoiseModel(layout, 0.5 / goal.osr, goal.allowance)
+    # First with ranges that only an unstable loop can leave, to see the swings.
+    wide = from_input + error_gains * runaway_error(layout.cifb.ntf)
+    stages = shortest_fractions(model, [_top(limit) for limit in wide])
+    swings = _swings(replace(layout, stages=stages), _runs(goal))
+
+    # With enough levels a small input never saturates the quantiser. Rare peaks that no
+    # simulation meets must not overload such a loop, so it gets the worst case.
+    error = (1 + layout.dither_span) / 2
+    never_saturates = (ntf_gain - 1) * error + layout.dither_span / 2 < layout.levels / 2
+    worst = _ROUNDING_ROOM * (from_input + error_gains * error) * never_saturates
+
+    def scaled(index: int, stage: Stage) -> Stage:
+        top = _top(max(goal.headroom * swings[index], worst[index], 2.0**-stage.fraction))
+        return replace(stage, top=top, fraction=max(stage.fraction, least_fraction(layout, index, top)))
+
+    stages = tuple(scaled(index, stage) for index, stage in enumerate(stages))
+    choices = [
+        WordChoice(
+            float(swing),
+            "the worst case while the quantiser does not saturate"
+            if worst[index] > goal.headroom * swing
+            else f"{goal.headroom:.3g} times the largest simulated swing",
+            fraction_reason(model, stages, index),
+        )
+        for index, swing in enumerate(swings)
+    ]
+    return replace(layout, stages=stages), choices

@@ -1,0 +1,229 @@
+"""The integer graph: the one description behind the fixed-point model, the C and the Verilog.
+
+Each node is an integer with a proven range, found by interval arithmetic from the ranges of the
+input and the registers. A graph exists only if every register's next value is proven to lie in
+that register's range, so nothing can wrap around, whatever the input.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import Any, Self
+
+from .digits import signed_digits
+
+MAX_WORD_BITS = 63
+
+
+class Op(StrEnum):
+    """What a node computes from its operands x and its parameters p."""
+
+    INPUT = "input"  # a signed word of p[0] bits
+    CONSTANT = "constant"  # p[0]
+    REGISTER = "register"  # holds p[0] to p[1], and p[2] after a reset
+    SUM = "sum"  # the sum of p[i] * x[i], where each p[i] is a signed power of two
+    MULTIPLY = "multiply"  # p[0] * x[0]
+    FLOOR = "floor"  # x[0] / 2^p[0], rounded down
+    FIELD = "field"  # p[1] bits of x[0] >= 0, from bit p[0] up
+    XOR = "xor"  # of two fields of one width
+    AT_LEAST = "at_least"  # x[0] >= p[0]
+    OUTSIDE = "outside"  # x[0] does not fit a signed word of p[0] bits
+    ANY = "any"  # some x[i] is true
+    SELECT = "select"  # x[1] if x[0] is true, else x[2]
+    CLAMP = "clamp"  # x[0], limited to p[0] to p[1]
+
+
+class WordTooWideError(ValueError):
+    """A value needs more than MAX_WORD_BITS bits."""
+
+
+def bits_for(low: int, high: int, signed: bool) -> int:
+    if signed:
+        return max(high, ~low, 0).bit_length() + 1
+    return max(high.bit_length(), 1)
+
+
+def signed_range(bits: int) -> tuple[int, int]:
+    return -(1 << (bits - 1)), (1 << (bits - 1)) - 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Node:
+    name: str
+    op: Op
+    operands: tuple["Node", ...]
+    params: tuple[int, ...]
+    # For readers only: the word stands for word * 2^-fraction.
+    fraction: int = 0
+    group: str = ""
+    note: str = ""
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", self.name):
+            raise ValueError(f"{self.name!r} is no signal name")
+        if self.width + (not self.signed) > MAX_WORD_BITS:
+            raise WordTooWideError(f"{self.name} needs {self.width} bits")
+
+    def __repr__(self) -> str:
+        return f"<{self.op} {self.name}: {self.low}..{self.high}>"
+
+    @property
+    def low(self) -> int:
+        return self.range[0]
+
+    @property
+    def high(self) -> int:
+        return self.range[1]
+
+    @cached_property
+    def terms(self) -> tuple[tuple[int, "Node"], ...]:
+        """A sum or a product as shifted operands, each with its signed power of two."""
+        if self.op is Op.MULTIPLY:
+            return tuple((digit, self.operands[0]) for digit in signed_digits(self.params[0]))
+        return tuple(zip(self.params, self.operands, strict=True)) if self.op is Op.SUM else ()
+
+    @cached_property
+    def signed(self) -> bool:
+        if self.op is Op.FLOOR:
+            return self.operands[0].signed
+        return self.low < 0 or any(weight < 0 or x.signed for weight, x in self.terms)
+
+    @cached_property
+    def width(self) -> int:
+        """Bits that hold the range. A sum is also as wide as each of its terms."""
+        if self.op is Op.FLOOR:
+            return max(self.operands[0].width - self.params[0], 1)
+        term_widths = (
+            x.width + (self.signed and not x.signed) + abs(weight).bit_length() - 1
+            for weight, x in self.terms
+        )
+        return max([bits_for(self.low, self.high, self.signed), *term_widths])
+
+    @cached_property
+    def range(self) -> tuple[int, int]:
+        x, p = self.operands, self.params
+        match self.op:
+            case Op.INPUT:
+                return signed_range(p[0])
+            case Op.CONSTANT:
+                return p[0], p[0]
+            case Op.REGISTER:
+                return p[0], p[1]
+            case Op.SUM | Op.MULTIPLY:
+                ends = [sorted((w * n.low, w * n.high)) for w, n in zip(p, x, strict=True)]
+                return sum(end[0] for end in ends), sum(end[1] for end in ends)
+            case Op.FLOOR:
+                return x[0].low >> p[0], x[0].high >> p[0]
+            case Op.FIELD:
+                return 0, (1 << p[1]) - 1
+            case Op.XOR:
+                return 0, (1 << x[0].width) - 1
+            case Op.AT_LEAST:
+                return int(x[0].low >= p[0]), int(x[0].high >= p[0])
+            case Op.OUTSIDE:
+                low, high = signed_range(p[0])
+                return int(x[0].low > high or x[0].high < low), int(x[0].low < low or x[0].high > high)
+            case Op.ANY:
+                return max((n.low for n in x), default=0), max((n.high for n in x), default=0)
+            case Op.SELECT:
+                low, high = x[0].range_when_false(x[2])
+                return min(x[1].low, low), max(x[1].high, high)
+            case Op.CLAMP:
+                return min(max(x[0].low, p[0]), p[1]), min(max(x[0].high, p[0]), p[1])
+
+    def range_when_false(self, other: "Node") -> tuple[int, int]:
+        """The range of `other`, given that this condition is false."""
+        ranges = [other.range]
+        if self.op is Op.OUTSIDE and self.operands[0] is other:
+            ranges.append(signed_range(self.params[0]))
+        elif self.op is Op.ANY:
+            ranges += [each.range_when_false(other) for each in self.operands]
+        return max(low for low, _ in ranges), min(high for _, high in ranges)
+
+
+@dataclass(frozen=True)
+class Graph:
+    """One sample's computation. `nodes` is in an order in which it can be evaluated."""
+
+    nodes: tuple[Node, ...]
+    updates: Mapping[Node, Node]  # each register's next value
+    output: Node
+    overload: Node
+    quantiser_input: Node  # the linear loop ends here; the output is this plus an error
+
+    def __post_init__(self) -> None:
+        if len({node.name for node in self.nodes}) != len(self.nodes):
+            raise ValueError("two signals share a name")
+        for register in self.registers:
+            following = self.updates[register]
+            lowest, highest = min(following.low, register.params[2]), max(following.high, register.params[2])
+            if lowest < register.low or highest > register.high:
+                raise ValueError(f"{register.name} could wrap around")
+
+    @cached_property
+    def input(self) -> Node:
+        [node] = (node for node in self.nodes if node.op is Op.INPUT)
+        return node
+
+    @cached_property
+    def registers(self) -> tuple[Node, ...]:
+        return tuple(node for node in self.nodes if node.op is Op.REGISTER)
+
+    @cached_property
+    def logic(self) -> tuple[Node, ...]:
+        """The nodes that are computed from others."""
+        return tuple(node for node in self.nodes if node.operands)
+
+    @property
+    def reset_state(self) -> list[int]:
+        return [register.params[2] for register in self.registers]
+
+    @property
+    def adders(self) -> int:
+        return sum(max(len(node.terms) - 1, 0) for node in self.nodes)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "nodes": [
+                {
+                    "name": node.name,
+                    "op": str(node.op),
+                    "operands": [operand.name for operand in node.operands],
+                    "params": list(node.params),
+                    "fraction": node.fraction,
+                    "group": node.group,
+                    "note": node.note,
+                }
+                for node in self.nodes
+            ],
+            "updates": {register.name: self.updates[register].name for register in self.registers},
+            "output": self.output.name,
+            "overload": self.overload.name,
+            "quantiser_input": self.quantiser_input.name,
+        }
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        """Ranges are not stored: they are proved again here."""
+        nodes: dict[str, Node] = {}
+        for entry in data["nodes"]:
+            operands = tuple(nodes[name] for name in entry["operands"])
+            params = tuple(int(param) for param in entry["params"])
+            labels = (int(entry["fraction"]), str(entry["group"]), str(entry["note"]))
+            nodes[entry["name"]] = Node(entry["name"], Op(entry["op"]), operands, params, *labels)
+        updates = {nodes[register]: nodes[value] for register, value in data["updates"].items()}
+        ends = (nodes[data[key]] for key in ("output", "overload", "quantiser_input"))
+        return cls(tuple(nodes.values()), updates, *ends)
+
+
+def needed_by(ends: Iterable[Node], updates: Mapping[Node, Node]) -> set[Node]:
+    """Every node that `ends` depend on, now or through a register."""
+    needed: set[Node] = set()
+    pending = list(ends)
+    while pending:
+        if (node := pending.pop()) not in needed:
+            needed.add(node)
+            pending += [updates[node]] if node.op is Op.REGISTER else node.operands
+    return needed

@@ -1,0 +1,111 @@
+"""The linear loop inside a graph, read from the graph itself.
+
+Without overload, a graph is linear but for the quantiser and the bits that it drops. Each of
+these becomes an input, so the loop's NTF and the effect of rounding follow from the very
+description that the C and the Verilog are made from.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.linalg import matrix_balance
+
+from ..model.arrays import Complexes, Floats
+from ..model.linear import impulse_responses, roots_of_loop
+from ..model.transfer import Transfer, delta
+from .graph import Graph, Node, Op
+
+
+@dataclass(frozen=True)
+class LinearLoop:
+    """x' = x + change x + feedback v + inputs r, and y = sense x + direct r, in steps.
+
+    The output v is y plus the quantiser's error. The first entry of r is the input word, and the
+    last is the constant 1. Each other is a rounding error less its mid-point, scaled to [-1, 1].
+    """
+
+    change: Floats
+    feedback: Floats
+    sense: Floats
+    inputs: Floats
+    direct: Floats
+
+    @property
+    def _closed(self) -> Floats:
+        return self.change + np.outer(self.feedback, self.sense)
+
+    @property
+    def _closed_inputs(self) -> Floats:
+        return self.inputs + np.outer(self.feedback, self.direct)
+
+    def signal_gain(self, frequencies: Floats) -> Complexes:
+        """From the input word to the output."""
+        # Balanced first, since the registers' scales lie many octaves apart.
+        closed, scaling = matrix_balance(self._closed, permute=False)
+        scales = np.diag(scaling)
+        shifted = delta(frequencies)[:, None, None] * np.eye(len(scales)) - closed
+        states = np.linalg.solve(shifted, self._closed_inputs[:, 0] / scales)
+        return states @ (self.sense * scales) + self.direct[0]
+
+    def ntf(self) -> Transfer:
+        return Transfer.from_roots(roots_of_loop(self.change), roots_of_loop(self._closed))
+
+    def rounding_bound(self, length: int) -> float:
+        """The most that rounding can move the output in the first `length` samples, in steps."""
+        transition = np.eye(len(self.sense)) + self._closed
+        later = impulse_responses(transition, self._closed_inputs, self.sense, length)
+        responses = np.vstack([self.direct, later])
+        return float(np.abs(responses[:, 1:-1]).sum() + np.abs(responses[:, -1].cumsum()).max())
+
+
+def linearise(graph: Graph, middle_code: float) -> LinearLoop:
+    """`middle_code` is the code that stands for an output of 0."""
+    floors = [node for node in graph.nodes if node.op is Op.FLOOR]
+    sources = [*graph.registers, graph.output, graph.input, *floors]
+    unit = np.eye(len(sources) + 1)
+    index, one = {node: k for k, node in enumerate(sources)}, unit[-1]
+
+    @cache
+    def form(node: Node) -> Floats:
+        """The node's word as a weighted sum of the sources and 1."""
+        x, p = node.operands, node.params
+        if node is graph.output:
+            return unit[index[node]] + middle_code * one
+        match node.op:
+            case Op.CONSTANT:
+                return p[0] * one
+            case Op.REGISTER | Op.INPUT:
+                return unit[index[node]]
+            case Op.SUM | Op.MULTIPLY:
+                return np.array(p, float) @ np.array([form(operand) for operand in x])
+            case Op.FLOOR:
+                half_range = (1 - 2.0 ** -p[0]) / 2
+                return form(x[0]) * 2.0 ** -p[0] + half_range * (unit[index[node]] - one)
+            case Op.SELECT if x[1].op is x[2].op is Op.CONSTANT:
+                return form(x[2]) + (x[1].low - x[2].low) * form(x[0])
+            case Op.SELECT if x[0] is graph.overload:
+                return form(x[2])
+            case Op.CLAMP:
+                return form(x[0])
+            case _:
+                raise ValueError(f"{node.name} is inside the loop, but not linear")
+
+    sensed = form(graph.quantiser_input) * 2.0**-graph.quantiser_input.fraction
+    # The dither's register is not among these: dither is part of the quantiser's error.
+    in_loop: list[int] = []
+    count = len(graph.registers)
+    pending = list(np.flatnonzero(sensed[:count]))
+    while pending:
+        if (k := int(pending.pop())) not in in_loop:
+            in_loop.append(k)
+            pending += list(np.flatnonzero(form(graph.updates[graph.registers[k]])[:count]))
+    in_loop.sort()
+    rows = np.array([form(graph.updates[graph.registers[k]]) - unit[k] for k in in_loop])
+    return LinearLoop(
+        change=rows[:, in_loop],
+        feedback=rows[:, count],
+        sense=sensed[in_loop],
+        inputs=rows[:, count + 1 :],
+        direct=sensed[count + 1 :],
+    )

@@ -1,0 +1,44 @@
+"""The meaning of a graph, in Python's unbounded integers. Every other engine must equal it."""
+
+from collections.abc import Sequence
+
+from .graph import Graph, Node, Op, signed_range
+
+
+def _apply(op: Op, x: list[int], p: tuple[int, ...]) -> int:
+    match op:
+        case Op.CONSTANT:
+            return p[0]
+        case Op.SUM | Op.MULTIPLY:
+            return sum(weight * value for weight, value in zip(p, x, strict=True))
+        case Op.FLOOR:
+            return x[0] >> p[0]
+        case Op.FIELD:
+            return (x[0] >> p[0]) % (1 << p[1])
+        case Op.XOR:
+            return x[0] ^ x[1]
+        case Op.AT_LEAST:
+            return int(x[0] >= p[0])
+        case Op.OUTSIDE:
+            low, high = signed_range(p[0])
+            return int(not low <= x[0] <= high)
+        case Op.ANY:
+            return int(any(x))
+        case Op.SELECT:
+            return x[1] if x[0] else x[2]
+        case Op.CLAMP:
+            return min(max(x[0], p[0]), p[1])
+        case Op.INPUT | Op.REGISTER:
+            raise ValueError(f"{op} is given, not computed")
+
+
+def evaluate(graph: Graph, state: Sequence[int], word: int) -> dict[Node, int]:
+    """Every node's value for one sample. Raises OverflowError if one leaves its proven range."""
+    values = dict(zip(graph.registers, state, strict=True))
+    values[graph.input] = word
+    for node in graph.nodes:
+        if node not in values:
+            values[node] = _apply(node.op, [values[x] for x in node.operands], node.params)
+        if not node.low <= values[node] <= node.high:
+            raise OverflowError(f"{values[node]} is outside the range of {node}")
+    return values

@@ -1,0 +1,1 @@
+"""From the integer graph to MyHDL, and through its converter to Verilog."""

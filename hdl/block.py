@@ -1,0 +1,73 @@
+"""A graph as a MyHDL block, which can be simulated and converted.
+
+MyHDL takes names and logic from Python source text, so the block is written out and then run.
+"""
+
+import hashlib
+import linecache
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..codegen.rendering import render
+from ..datapath.graph import Graph, Node
+from .expressions import Expressions
+
+TEMPLATES = Path(__file__).parent / "templates"
+UNUSED = "unused_bits"
+
+
+def _initial_value(node: Node) -> str:
+    """A signal's type. One unsigned bit is a bool, the only type that `or` converts with.
+
+    While signals settle they pass through values that no state gives, so they must not trap.
+    """
+    if node.signed:
+        return f"modbv(0, min=-2**{node.width - 1}, max=2**{node.width - 1})"
+    return "False" if node.width == 1 else f"modbv(0)[{node.width}:]"
+
+
+def myhdl_source(graph: Graph) -> str:
+    write = Expressions()
+    wires = [(node.name, _initial_value(node), write.of(node)) for node in graph.logic]
+    registers = [
+        {
+            "name": register.name,
+            "type": _initial_value(register),
+            "reset": write.literal(register.params[2], register.width, register.signed),
+            "next": write.fitted(graph.updates[register], register.width, register.signed),
+        }
+        for register in graph.registers
+    ]
+    output = write.fitted(graph.output, graph.output.width, graph.output.signed)
+    overload = write.fitted(graph.overload, 1, False)
+    signals = [graph.input, *graph.registers, *graph.logic]
+    if unread := [stretch for node in signals for stretch in write.unread(node)]:
+        wires.append((UNUSED, "False", f"concat({', '.join(unread)}) != 0"))
+    return render(
+        TEMPLATES / "block.py.j2",
+        wires=wires,
+        registers=registers,
+        output=output,
+        output_reset=write.literal(0, graph.output.width, graph.output.signed),
+        overload=overload,
+        input_type=_initial_value(graph.input),
+        output_type=_initial_value(graph.output),
+    )
+
+
+@dataclass(frozen=True)
+class Instance:
+    block: Any
+    signals: dict[str, Any]  # the ports and the registers, by name
+
+
+def instantiate(graph: Graph) -> Instance:
+    source = myhdl_source(graph)
+    filename = f"<noiseshaper {hashlib.sha256(source.encode()).hexdigest()[:16]}>"
+    # MyHDL asks `inspect` for the source, which looks here.
+    linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
+    namespace: dict[str, Any] = {"__name__": __name__}
+    exec(compile(source, filename, "exec"), namespace)
+    block = namespace["core"](**namespace["ports"]())
+    return Instance(block, dict(block.sigdict))

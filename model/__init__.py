@@ -1,0 +1,1 @@
+"""Floating point: transfer functions, norms, loop simulation, stimuli, spectra and SQNR."""

@@ -1,0 +1,117 @@
+"""Simulates a modulator in floating point."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from numba import njit
+from scipy.signal import sosfilt, zpk2sos
+
+from .arrays import Floats, Words
+from .dither import FRESH_BITS, REGISTER_BITS, SEED, TAP
+from .norms import peak_gain
+from .transfer import Transfer, split_roots
+
+
+class Loop(Protocol):
+    """A modulator that starts at rest and keeps its state between calls."""
+
+    def process(self, samples: Floats) -> tuple[Words, int]:
+        """The output codes for samples in full scale, and how many of them overloaded."""
+        ...
+
+
+LoopFactory = Callable[[], Loop]
+
+
+def runaway_error(ntf: Transfer) -> float:
+    """The quantiser error, in steps, past which a loop counts as unstable."""
+    return 8 * peak_gain(ntf)
+
+
+def _quadratics(roots: tuple[complex, ...]) -> Floats:
+    """Factors d^2 + c0 d + c1 in d = z - 1, which keeps the digits of roots near z = 1."""
+    reals, uppers = split_roots(roots)
+    reals += [0.0] * (len(reals) % 2)
+    pairs = [*zip(reals[::2], reals[1::2], strict=True), *((r, r.conjugate()) for r in uppers)]
+    return np.array([[((1 - a) + (1 - b)).real, ((1 - a) * (1 - b)).real] for a, b in pairs])
+
+
+@njit(cache=True, nogil=True)
+def _modulate(
+    samples: Floats,
+    sections: Floats,
+    state: Floats,
+    register: int,
+    levels: int,
+    span: float,
+    runaway: float,
+    codes: Words,
+) -> tuple[int, int]:
+    """Error feedback, in units of one step: code = input + NTF * error."""
+    middle = (levels - 1) / 2
+    overloads = 0
+    shaped = state[:, 0].sum()
+    for n in range(samples.size):
+        wanted = (samples[n] * middle + middle) + shaped
+        dithered = wanted
+        if span:
+            mask = (1 << FRESH_BITS) - 1
+            fresh = (register >> (REGISTER_BITS - FRESH_BITS)) ^ (register >> (TAP - FRESH_BITS))
+            dithered += ((register & mask) - mask / 2) * (span / (mask + 1))
+            register = ((register << FRESH_BITS) | (fresh & mask)) & ((1 << REGISTER_BITS) - 1)
+        # One bit needs no rounding, which is the slowest link of the loop.
+        if levels == 2:
+            code = 0.5 + np.copysign(0.5, dithered - 0.5)
+        else:
+            code = min(max(np.floor(dithered + 0.5), 0.0), levels - 1.0)
+        codes[n] = np.int64(code)
+        error = code - wanted
+        if abs(error) > runaway:
+            overloads += 1
+            state[:] = 0
+            shaped = 0.0
+            continue
+        shaped = 0.0
+        for k in range(len(sections)):
+            first, second = state[k, 0], state[k, 1]
+            updated = (first * sections[k, 0] + second) + sections[k, 1] * error
+            state[k, 0] = updated
+            state[k, 1] = (second - sections[k, 2] * first) + sections[k, 3] * error
+            shaped += updated
+            error += first
+    return overloads, register
+
+
+class FloatLoop:
+    """The floating model. Like the hardware, it starts again from rest after an overload."""
+
+    def __init__(
+        self, ntf: Transfer, levels: int, stf: Transfer | None = None, dither_span: float = 0.0
+    ) -> None:
+        zeros, poles = _quadratics(ntf.zeros), _quadratics(ntf.poles)
+        lead = zeros - poles
+        self._sections = np.column_stack([1 - poles[:, 0], lead[:, 0], poles[:, 1], lead[:, 1]])
+        self._state = np.zeros((len(poles), 2))
+        self._register = SEED
+        self._settings = (levels, float(dither_span), runaway_error(ntf))
+        self._prefilter = None
+        if stf is not None and stf.poles:
+            # zpk2sos pads with zeros at the origin, so the delay is put back as poles there.
+            sections = zpk2sos(stf.zeros, stf.poles, stf.gain)
+            delay = len(stf.poles) - len(stf.zeros)
+            delays = [[0, 0, 1, 1, 0, 0]] * (delay // 2) + [[0, 1, 0, 1, 0, 0]] * (delay % 2)
+            self._prefilter = np.array([*sections, *delays], dtype=float)
+            self._prefilter_state = np.zeros((len(self._prefilter), 2))
+
+    def process(self, samples: Floats) -> tuple[Words, int]:
+        samples = np.ascontiguousarray(samples, dtype=float)
+        if self._prefilter is not None and samples.size:
+            samples, self._prefilter_state = sosfilt(
+                self._prefilter, samples, zi=self._prefilter_state
+            )
+        codes = np.empty(samples.size, np.int64)
+        overloads, self._register = _modulate(
+            samples, self._sections, self._state, self._register, *self._settings, codes
+        )
+        return codes, overloads

@@ -1,0 +1,1 @@
+"""Typed, frozen specs, how they are read, and the errors that users see."""

@@ -1,0 +1,99 @@
+"""Reads a spec, and words each fault as file, key, cause and remedy."""
+
+import difflib
+import json
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
+
+from .errors import InputError
+from .modulator import ModulatorSpec, Table
+from .text import read_text
+
+MAX_SPEC_CHARACTERS = 100_000
+
+
+def load_spec(path: str | Path) -> ModulatorSpec:
+    path = Path(path)
+    text = read_text(path, MAX_SPEC_CHARACTERS)
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}.{_quoted_line(text, str(error))} Write each key "
+            "once, as key = value, with text in straight quotes and numbers with a decimal point."
+        ) from None
+    return parse_spec(data, source=str(path))
+
+
+def parse_spec(data: Mapping[str, Any], source: str = "spec") -> ModulatorSpec:
+    """Checks a spec given as nested dictionaries. `source` names it in errors."""
+    try:
+        return ModulatorSpec.model_validate(dict(data))
+    except ValidationError as failure:
+        errors = failure.errors()
+        # The keys of another kind are not worth listing one by one.
+        errors = [e for e in errors if e["loc"] == ("kind",) and e["type"] != "missing"] or errors
+        # A misspelt key comes before the complaint that the right one is missing.
+        errors.sort(key=lambda error: error["type"] != "extra_forbidden")
+        lines = dict.fromkeys(f"{source}: {_explain(error)}" for error in errors)
+        raise InputError("\n".join(lines)) from None
+
+
+def _quoted_line(text: str, message: str) -> str:
+    number = message.partition("(at line ")[2].partition(",")[0]
+    if not number.isdigit():
+        return ""
+    line = text.split("\n")[int(number) - 1]
+    return f" The line is {line.strip()[:60]!r}."
+
+
+def _fields(table: type[Table] = ModulatorSpec, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    for name, field in table.model_fields.items():
+        yield prefix + name, field
+        for option in (field.annotation, *get_args(field.annotation)):
+            if isinstance(option, type) and issubclass(option, Table):
+                yield from _fields(option, f"{prefix}{name}.")
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    key = ".".join(part for part in error["loc"] if isinstance(part, str))
+    if error["type"] == "value_error":
+        return f"{key} {error['ctx']['error']}".strip()
+    if error["type"] == "extra_forbidden":
+        return _unknown_key(error["loc"])
+    field = dict(_fields())[key]
+    example = (field.examples or [""])[0]
+    if error["type"] == "missing":
+        return f"{key} is missing. It must be {field.description}. Try {error['loc'][-1]} = {example}."
+    verb = "has" if isinstance(error["loc"][-1], int) else "is"
+    return (
+        f"{key} {verb} {_as_toml(error['input'])}, but it must be {field.description}. "
+        f"Try {example}."
+    )
+
+
+def _unknown_key(location: tuple[str, ...]) -> str:
+    *tables, name = location
+    table = ".".join(tables)
+    shown = ".".join(location)[:60]
+    complaint = f"{shown if shown.isprintable() else repr(shown)} is not a known key."
+    keys = {key.rpartition(".")[2]: key.rpartition(".")[0] for key, _ in _fields()}
+    close = difflib.get_close_matches(name.lower(), keys, n=1)
+    if not close:
+        known = ", ".join(key for key, home in keys.items() if home == table)
+        return f"{complaint} The keys here are {known}."
+    home = keys[close[0]]
+    if home == table:
+        return f"{complaint} Did you mean {close[0]}?"
+    place = f"under [{home}]" if home else "above the first table"
+    return f"{complaint} Did you mean {close[0]}? It belongs {place}."
+
+
+def _as_toml(value: object) -> str:
+    text = repr(value) if isinstance(value, float) else json.dumps(value, default=str)
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,1 @@
+"""LMI building blocks, and the syntheses made of them. Nothing here knows of bits."""
