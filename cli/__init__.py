@@ -1,0 +1,5 @@
+"""Arguments, progress and printing."""
+
+from .commands import main
+
+__all__ = ["main"]

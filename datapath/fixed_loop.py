@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..model.arrays import Floats, Words
-from ..model.loop import LoopFactory
+from ..model.loop import LoopFactory, runaway_error
+from ..model.transfer import Transfer
 from .compiled import CompiledGraph
 from .graph import Graph, signed_range
 
@@ -14,15 +15,31 @@ def to_words(samples: Floats, bits: int) -> Words:
     return np.rint(scaled, out=scaled).clip(*signed_range(bits), out=scaled).astype(np.int64)
 
 
+class RunawayLimit:
+    """Tells when the quantiser's input has run away, by the floating model's own rule.
+
+    An oscillation can be small enough to fit the registers, and then raises no flag.
+    """
+
+    def __init__(self, graph: Graph, ntf: Transfer, levels: int) -> None:
+        self._limit = ((levels - 1) / 2 + runaway_error(ntf)) * 2.0**graph.quantiser_input.fraction
+
+    def is_passed_by(self, sensed: Words) -> bool:
+        return max(sensed.max(initial=0), -sensed.min(initial=0)) > self._limit
+
+
 class _FixedLoop:
-    def __init__(self, compiled: CompiledGraph, bits: int) -> None:
-        self._compiled, self._bits, self._state = compiled, bits, compiled.new_state()
+    def __init__(self, compiled: CompiledGraph, bits: int, limit: RunawayLimit) -> None:
+        self._compiled, self._bits, self._limit = compiled, bits, limit
+        self._state = compiled.new_state()
 
     def process(self, samples: Floats) -> tuple[Words, int]:
-        codes, overloads = self._compiled.run(self._state, to_words(samples, self._bits))
-        return codes, int(overloads.sum())
+        codes, overloads, sensed = self._compiled.run(self._state, to_words(samples, self._bits))
+        return codes, int(overloads.sum()) or int(self._limit.is_passed_by(sensed))
 
 
-def fixed_loops(graph: Graph) -> LoopFactory:
-    compiled = CompiledGraph(graph, [graph.output, graph.overload])
-    return lambda: _FixedLoop(compiled, graph.input.width)
+def fixed_loops(graph: Graph, ntf: Transfer, levels: int) -> LoopFactory:
+    """Loops for measuring, which report a runaway as an overload even if it is not flagged."""
+    compiled = CompiledGraph(graph, [graph.output, graph.overload, graph.quantiser_input])
+    limit = RunawayLimit(graph, ntf, levels)
+    return lambda: _FixedLoop(compiled, graph.input.width, limit)

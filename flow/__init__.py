@@ -1,0 +1,22 @@
+"""The Python API. These names are the public ones; all else in the package may change."""
+
+from ..spec.errors import (
+    InfeasibleError,
+    InputError,
+    NoiseshaperError,
+    ToolError,
+    VerificationError,
+)
+from .jobs import build, design, run, verify
+
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "NoiseshaperError",
+    "ToolError",
+    "VerificationError",
+    "build",
+    "design",
+    "run",
+    "verify",
+]

@@ -1,7 +1,8 @@
 """Simulates a modulator in floating point."""
 
 from collections.abc import Callable
-from typing import Protocol
+from copy import deepcopy
+from typing import Protocol, Self
 
 import numpy as np
 from numba import njit
@@ -25,8 +26,12 @@ LoopFactory = Callable[[], Loop]
 
 
 def runaway_error(ntf: Transfer) -> float:
-    """The quantiser error, in steps, past which a loop counts as unstable."""
-    return 8 * peak_gain(ntf)
+    """The quantiser error, in steps, past which a loop counts as unstable.
+
+    Loops of order 1 and 2 come back from long excursions. Higher ones lock into an oscillation,
+    which stays bounded if the zeros lie well inside the circle, and so must be caught early.
+    """
+    return (8 if len(ntf.poles) <= 2 else 1.5) * peak_gain(ntf)
 
 
 def _quadratics(roots: tuple[complex, ...]) -> Floats:
@@ -103,6 +108,9 @@ class FloatLoop:
             delays = [[0, 0, 1, 1, 0, 0]] * (delay // 2) + [[0, 1, 0, 1, 0, 0]] * (delay % 2)
             self._prefilter = np.array([*sections, *delays], dtype=float)
             self._prefilter_state = np.zeros((len(self._prefilter), 2))
+
+    def copy(self) -> Self:
+        return deepcopy(self)
 
     def process(self, samples: Floats) -> tuple[Words, int]:
         samples = np.ascontiguousarray(samples, dtype=float)

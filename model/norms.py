@@ -9,6 +9,8 @@ from .arrays import Floats
 from .transfer import Transfer
 
 _TINY = 1e-300
+# Allows for the error of computing a gain, so that (1 - 1/z)^2 meets a bound of 4.
+_GAIN_TOLERANCE = 1e-12
 
 
 def amplitude_db(gain: ArrayLike) -> Floats:
@@ -49,6 +51,11 @@ def peak_gain(transfer: Transfer, high: float = 0.5) -> float:
         rows, top = np.arange(peaks.size), zoomed.argmax(axis=1)
         left, right = points[rows, np.maximum(top - 1, 0)], points[rows, np.minimum(top + 1, 32)]
     return best
+
+
+def within_bound(transfer: Transfer, hinf: float) -> bool:
+    """Whether it is stable, with a peak gain of at most `hinf`."""
+    return transfer.is_stable and peak_gain(transfer) <= hinf * (1 + _GAIN_TOLERANCE)
 
 
 def gain_limits(transfer: Transfer, high: float) -> tuple[float, float]:

@@ -15,13 +15,17 @@ AMPLITUDES = tuple(hundredths / 100 for hundredths in range(1, 101))
 
 
 @lru_cache(maxsize=2)
-def _hann(length: int) -> Floats:
-    return 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(length) / length)
+def _window(length: int, spread: int) -> Floats:
+    window = np.sin(np.pi * np.arange(length) / length) ** (2 * spread)
+    return window * np.sqrt(2 / (length * np.sum(window**2)))
 
 
-def power_spectrum(samples: Floats) -> Floats:
-    """Power in each bin under a Hann window; the bins of a sine of amplitude A sum to A^2 / 2."""
-    return np.abs(rfft(samples * _hann(samples.size))) ** 2 * (16 / (3 * samples.size**2))
+def power_spectrum(samples: Floats, spread: int = 1) -> Floats:
+    """Power in each bin, scaled so that the bins of a sine of amplitude A sum to A^2 / 2.
+
+    The window is Hann's to the power `spread`, and a sine covers that many bins each side.
+    """
+    return np.abs(rfft(samples * _window(samples.size, spread))) ** 2
 
 
 def code_values(codes: Words, levels: int) -> Floats:
@@ -49,15 +53,15 @@ class ToneBench:
     levels: int
 
     def measure(
-        self, amplitude: float, fft_bin: int | None = None, record: int = RECORD
+        self, amplitude: float, fft_bin: int | None = None, record: int = RECORD, spread: int = 1
     ) -> ToneResult:
         fft_bin = fft_bin or tone_bin(self.osr, record)
         codes, overloads = self.new_loop().process(tone(amplitude, fft_bin, record))
-        spectrum = power_spectrum(code_values(codes[SETTLE:], self.levels))
+        spectrum = power_spectrum(code_values(codes[SETTLE:], self.levels), spread)
         band = spectrum[: band_bins(self.osr, record) + 1]
         # Summed apart: the total minus the signal has no digits left at 150 dB.
-        noise = band[: fft_bin - 1].sum() + band[fft_bin + 2 :].sum()
-        signal = band[fft_bin - 1 : fft_bin + 2].sum()
+        noise = band[: fft_bin - spread].sum() + band[fft_bin + spread + 1 :].sum()
+        signal = band[fft_bin - spread : fft_bin + spread + 1].sum()
         return ToneResult(spectrum, float(signal), float(noise), overloads)
 
     def sweep(self, amplitudes: tuple[float, ...] = AMPLITUDES) -> list[float | None]:
@@ -65,17 +69,19 @@ class ToneBench:
         results = (self.measure(amplitude) for amplitude in amplitudes)
         return [None if result.overloads else result.sqnr_db for result in results]
 
-    def mean_noise_db(self, top: float, bins: int) -> float:
+    def mean_noise_db(self, top: float, bins: int, floor: float) -> float:
         """The in-band noise, averaged in dB over 16 tones with amplitudes up to `top`.
 
         Records are made long enough to hold `bins` in-band bins each, so that the scatter is
-        the same at any OSR.
+        the same at any OSR. The window is steeper than Hann's, whose leakage hides noise below
+        about -200 dB. A record counts as at least `floor`: in a dead zone it has no noise at all.
         """
         record = max(RECORD, 1 << (2 * self.osr * bins - 1).bit_length())
         high, low = tone_bin(self.osr, record), (band_bins(self.osr, record) // 24) | 1
         shares = (0.003, 0.03, *np.linspace(0.1, 1, 14))
         tones = [(share * top, (high, low)[index % 2]) for index, share in enumerate(shares)]
-        return float(np.mean([power_db(self.measure(*each, record).noise) for each in tones]))
+        noises = [self.measure(*each, record, spread=2).noise for each in tones]
+        return float(power_db(np.maximum(noises, floor)).mean())
 
 
 def peak_of(sweep: list[float | None]) -> tuple[float, float]:

@@ -94,7 +94,7 @@ class Stability(Table):
 
 
 class Hardware(Table):
-    input_bits: int | None = _key("a whole number from 2 to 32", "24", default=None, ge=2, le=32)
+    input_bits: int | None = _key("a whole number from 4 to 32", "24", default=None, ge=4, le=32)
     signal_transfer: Literal["flat", "lowpass"] = _key(
         '"flat" or "lowpass"', '"flat"', default="flat"
     )

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import brentq
 
-from ..model.norms import in_band_db, peak_gain
+from ..model.norms import in_band_db, within_bound
 from ..model.transfer import Transfer
 from ..spec.errors import InfeasibleError
 from .bases import BandBasis, CircleBasis
@@ -26,7 +26,7 @@ def synthesise_ntf(order: int, band: float, hinf: float, objective: str) -> Tran
     """`band` is in cycles a sample, and `objective` is "peak" or "power"."""
     target = hinf ** (1 - _MARGIN)
     ntf = _chebyshev_start(order, band, target)
-    if not _meets(ntf, hinf):
+    if not within_bound(ntf, hinf):
         raise InfeasibleError(
             f"stability.hinf is {hinf}, too near 1 to compute an NTF that keeps it. Try 1.5."
         )
@@ -34,16 +34,12 @@ def synthesise_ntf(order: int, band: float, hinf: float, objective: str) -> Tran
     for _ in range(_MAX_STEPS):
         before = depth
         for candidate in _candidates(ntf, band, target, objective, 10 ** (depth / 20)):
-            if _meets(candidate, hinf) and (found := in_band_db(candidate, band, objective)) < depth:
+            if within_bound(candidate, hinf) and (found := in_band_db(candidate, band, objective)) < depth:
                 ntf, depth = candidate, found
                 break
         if before - depth < _CONVERGED_DB:
             break
     return ntf
-
-
-def _meets(ntf: Transfer, hinf: float) -> bool:
-    return ntf.is_stable and peak_gain(ntf) <= hinf
 
 
 def _chebyshev_start(order: int, band: float, hinf: float) -> Transfer:

@@ -33,10 +33,10 @@ class NoiseShares:
 
 
 class NoiseModel:
-    """`allowance` is the in-band power that rounding may add, in steps squared."""
+    """`allowance` is the in-band power that rounding may add; `rms` is each integrator's own."""
 
-    def __init__(self, layout: Layout, band: float, allowance: float) -> None:
-        self.layout = layout
+    def __init__(self, layout: Layout, band: float, allowance: float, rms: Floats) -> None:
+        self.layout, self._rms = layout, rms
         cifb = layout.cifb
 
         def gains(frequencies: Floats) -> Floats:
@@ -61,17 +61,24 @@ class NoiseModel:
         in_band = white * self._white + tonal * self._tonal + mean**2 * self._offset
         return NoiseShares(in_band, (white + tonal) * self._total)
 
+    def least_fraction(self, index: int, top: int) -> tuple[int, str]:
+        """The fraction bits that a stage needs whatever the noise, and why it can have no fewer."""
+        layout = self.layout
+        limits = [(1 - top, "a word has two bits or more")]
+        if index == layout.cifb.order - 1:
+            limits.append((0, "the quantiser must resolve a step"))
+        if (exact := layout.feedback_fraction(index)) is not None:
+            limits.append((exact, "with a bit less, it could not hold its feedback exactly"))
+        # A term far below the last bit is not noise but a sign, which can move the poles.
+        reason = "with a bit less, its local feedback would be lost in rounding"
+        terms = np.abs(layout.cifb.local_feedback[index]) * self._rms
+        limits += [(math.ceil(-math.log2(2 * term)), reason) for term in terms if term]
+        return max(limits)
+
     def ample_fraction(self, index: int, gain: float = 1.0) -> int:
         """Fraction bits with which a word that enters this stage times `gain` hardly counts."""
         weight = max(self._tonal[index], self._offset[index], self._total[index]) * gain**2
         return math.ceil(math.log2(max(weight, 1e-30) * 16 * len(self._total)) / 2)
-
-
-def least_fraction(layout: Layout, index: int, top: int) -> int:
-    limits = [layout.feedback_fraction(index), 1 - top]
-    if index == layout.cifb.order - 1:
-        limits.append(0)  # the quantiser reads it
-    return max(limit for limit in limits if limit is not None)
 
 
 def _with(stages: Stages, index: int, **changes: int | bool) -> Stages:
@@ -91,6 +98,7 @@ def _descend(model: NoiseModel, stages: Stages, moves: Callable[[Stages], Iterat
 def shortest_fractions(model: NoiseModel, tops: list[int]) -> Stages:
     """Stages from which no single bit can be taken without passing an allowance."""
     layout = model.layout
+    least = [model.least_fraction(index, top)[0] for index, top in enumerate(tops)]
 
     def input_fraction(index: int) -> int:
         ample = model.ample_fraction(index, layout.cifb.feed_ins[index])
@@ -98,7 +106,7 @@ def shortest_fractions(model: NoiseModel, tops: list[int]) -> Stages:
 
     def shorter(stages: Stages) -> Iterator[Stages]:
         for index, stage in enumerate(stages):
-            if stage.fraction > least_fraction(layout, index, stage.top):
+            if stage.fraction > least[index]:
                 yield _with(stages, index, fraction=stage.fraction - 1)
             if stage.input_fraction > layout.output_fraction:
                 yield _with(stages, index, input_fraction=stage.input_fraction - 1)
@@ -107,7 +115,7 @@ def shortest_fractions(model: NoiseModel, tops: list[int]) -> Stages:
         return (_with(stages, i, centred=False) for i, stage in enumerate(stages) if stage.centred)
 
     stages = tuple(
-        Stage(max(model.ample_fraction(i), least_fraction(layout, i, top)), top, input_fraction(i))
+        Stage(max(model.ample_fraction(i), least[i]), top, input_fraction(i))
         for i, top in enumerate(tops)
     )
     for moves in (shorter, without_bias, shorter):
@@ -118,10 +126,9 @@ def shortest_fractions(model: NoiseModel, tops: list[int]) -> Stages:
 def fraction_reason(model: NoiseModel, stages: Stages, index: int) -> str:
     """Why this integrator has no fewer fraction bits."""
     stage = stages[index]
-    if stage.fraction == model.layout.feedback_fraction(index):
-        return "with a bit less, it could not hold its feedback exactly"
-    if stage.fraction <= least_fraction(model.layout, index, stage.top):
-        return "the fewest that it can work with"
+    least, reason = model.least_fraction(index, stage.top)
+    if stage.fraction <= least:
+        return reason
     shares = model.shares(_with(stages, index, fraction=stage.fraction - 1))
     where = "in-band" if shares.in_band.sum() >= shares.total.sum() else "wide-band"
     return f"with a bit less, {where} rounding noise would reach {shares.load:.0%} of its allowance"

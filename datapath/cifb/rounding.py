@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ...model.arrays import Floats
-from ...model.norms import amplitude_db, in_band_db, peak_gain, resolving_grid
+from ...model.norms import amplitude_db, in_band_db, resolving_grid, within_bound
 from ...model.transfer import Transfer, delta
 from ...spec.errors import InfeasibleError
 from ..digits import approximations, cheapest_between, hardware_cost, round_to_bits
@@ -26,9 +26,6 @@ from .coefficients import (
     zeros_of,
 )
 
-# Allows for the error of computing a gain, so that (1 - 1/z)^2 meets a bound of 4.
-GAIN_TOLERANCE = 1e-9
-
 _MAX_BITS = 30
 _ZEROS_SHARE = 0.5  # of the loss; the feedback coefficients get the rest
 _REACH = 0.05  # how far the NTF's denominator may move, relative to itself
@@ -40,25 +37,19 @@ _DC_GAIN_ERROR = 1e-4
 class RoundingGoal:
     ntf: Transfer
     band: float
-    objective: str
     hinf: float
     max_loss_db: float
 
     @cached_property
     def _depths(self) -> dict[str, float]:
-        # The power sets the SQNR, so it is kept whatever the objective.
-        return {kind: in_band_db(self.ntf, self.band, kind) for kind in {self.objective, "power"}}
+        return {kind: in_band_db(self.ntf, self.band, kind) for kind in ("peak", "power")}
 
     def loss_db(self, ntf: Transfer) -> float:
+        """In the in-band peak or the in-band power, whichever is worse."""
         return max(in_band_db(ntf, self.band, kind) - was for kind, was in self._depths.items())
 
     def is_met_by(self, cifb: Cifb) -> bool:
-        ntf = cifb.ntf
-        return (
-            ntf.is_stable
-            and self.loss_db(ntf) <= self.max_loss_db
-            and peak_gain(ntf) <= self.hinf * (1 + GAIN_TOLERANCE)
-        )
+        return within_bound(cifb.ntf, self.hinf) and self.loss_db(cifb.ntf) <= self.max_loss_db
 
 
 class _PoleMoves:

@@ -11,8 +11,9 @@ from ...model.linear import impulse_responses
 from ...model.loop import runaway_error
 from ...model.stimuli import RECORD, stability_stimuli, tone, tone_bin
 from ..compiled import CompiledGraph
-from ..fixed_loop import to_words
-from .precision import NoiseModel, fraction_reason, least_fraction, shortest_fractions
+from ..fixed_loop import RunawayLimit, to_words
+from .precision import NoiseModel, fraction_reason, shortest_fractions
+from .coefficients import Cifb
 from .layout import Layout, Stage
 from .netlist import cifb_graph, integrator_name
 
@@ -38,18 +39,15 @@ class WordChoice:
     fraction_reason: str
 
 
-def _worst_gains(layout: Layout) -> tuple[Floats, Floats, float]:
-    """The l1 gains from the input and from the error to each state, and that of the NTF."""
-    cifb = layout.cifb
-    feedback = np.array(cifb.feedback)
+def _state_responses(cifb: Cifb) -> tuple[Floats, Floats]:
+    """Impulse responses of each state: to the input, and to the quantiser's error."""
     from_input = np.zeros(cifb.order) if cifb.feed_in is None else np.array(cifb.feed_ins)
     length = min(math.ceil(14 / (1 - max(abs(p) for p in cifb.ntf.poles))) + cifb.order, 2**19)
-    transition = np.eye(cifb.order) + cifb.closed_change
-    input_gains, error_gains = (
-        np.abs(impulse_responses(transition.T, np.eye(cifb.order), column, length)).sum(axis=0)
-        for column in (from_input, feedback)
+    transposed, every = (np.eye(cifb.order) + cifb.closed_change).T, np.eye(cifb.order)
+    return (
+        impulse_responses(transposed, every, from_input, length),
+        impulse_responses(transposed, every, -np.array(cifb.feedback), length),
     )
-    return input_gains, error_gains, 1 + float(error_gains[-1])
 
 
 def _top(limit: float) -> int:
@@ -61,15 +59,16 @@ def _swings(layout: Layout, runs: Iterable[Iterator[Floats]]) -> Floats:
     graph = cifb_graph(layout)
     by_name = {node.name: node for node in graph.registers}
     states = [by_name[integrator_name(index)] for index in range(layout.cifb.order)]
-    compiled = CompiledGraph(graph, [graph.overload, *states])
+    compiled = CompiledGraph(graph, [graph.overload, graph.quantiser_input, *states])
+    limit = RunawayLimit(graph, layout.cifb.ntf, layout.levels)
     largest = np.zeros(len(states))
     for blocks in runs:
         state, reached = compiled.new_state(), largest
         for block in blocks:
-            rows = compiled.run(state, to_words(block, layout.input_bits))
-            if rows[0].any():
+            overloads, sensed, *rows = compiled.run(state, to_words(block, layout.input_bits))
+            if overloads.any() or limit.is_passed_by(sensed):
                 break
-            reached = np.maximum(reached, np.maximum(rows[1:].max(axis=1), -rows[1:].min(axis=1)))
+            reached = np.maximum(reached, [max(row.max(), -row.min()) for row in rows])
         else:
             largest = reached
     return largest * 2.0 ** -np.array([stage.fraction for stage in layout.stages])
@@ -83,23 +82,27 @@ def _runs(goal: ScalingGoal) -> Iterator[Iterator[Floats]]:
 
 
 def choose_words(layout: Layout, goal: ScalingGoal) -> tuple[Layout, list[WordChoice]]:
-    input_gains, error_gains, ntf_gain = _worst_gains(layout)
-    from_input = input_gains * layout.middle_code
-    model = NoiseModel(layout, 0.5 / goal.osr, goal.allowance)
+    to_input, to_error = _state_responses(layout.cifb)
+    from_input = np.abs(to_input).sum(axis=0) * layout.middle_code
+    error_gains = np.abs(to_error).sum(axis=0)
+    rms = np.sqrt((to_error**2).sum(axis=0) / 12)
+    model = NoiseModel(layout, 0.5 / goal.osr, goal.allowance, rms)
     # First with ranges that only an unstable loop can leave, to see the swings.
     wide = from_input + error_gains * runaway_error(layout.cifb.ntf)
     stages = shortest_fractions(model, [_top(limit) for limit in wide])
     swings = _swings(replace(layout, stages=stages), _runs(goal))
+    if not swings.any():  # no run was stable, which the checks will report
+        swings = wide / goal.headroom
 
     # With enough levels a small input never saturates the quantiser. Rare peaks that no
     # simulation meets must not overload such a loop, so it gets the worst case.
     error = (1 + layout.dither_span) / 2
-    never_saturates = (ntf_gain - 1) * error + layout.dither_span / 2 < layout.levels / 2
+    never_saturates = error_gains[-1] * error + layout.dither_span / 2 < layout.levels / 2
     worst = _ROUNDING_ROOM * (from_input + error_gains * error) * never_saturates
 
     def scaled(index: int, stage: Stage) -> Stage:
         top = _top(max(goal.headroom * swings[index], worst[index], 2.0**-stage.fraction))
-        return replace(stage, top=top, fraction=max(stage.fraction, least_fraction(layout, index, top)))
+        return replace(stage, top=top, fraction=max(stage.fraction, model.least_fraction(index, top)[0]))
 
     stages = tuple(scaled(index, stage) for index, stage in enumerate(stages))
     choices = [

@@ -1,0 +1,1 @@
+"""The files that `run` reads and writes, a block at a time."""

@@ -1,0 +1,125 @@
+"""The commands. Each imports the numerical code only when it runs, so that --help is quick."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..spec.errors import NoiseshaperError
+
+ENGINE_NAMES = ("float", "fixed", "c", "myhdl", "verilog", "icarus")
+_PATH = click.Path(path_type=Path, readable=False)
+_INTERRUPTED = 130
+
+_output_folder = click.option(
+    "-o", "--output", type=_PATH, required=True, metavar="DIR", help="The folder to write."
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # Being terminated cleans up like Ctrl-C.
+        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            return super().invoke(ctx)
+        except NoiseshaperError as error:
+            click.echo(str(error), err=True)
+            sys.exit(error.exit_status)
+        except KeyboardInterrupt:
+            click.echo("Interrupted. Nothing is half written.", err=True)
+            sys.exit(_INTERRUPTED)
+        finally:
+            signal.signal(signal.SIGTERM, before)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="noiseshaper")
+def main() -> None:
+    """From a short TOML spec to a verified delta-sigma modulator in C and Verilog.
+
+    Exit status: 0 done; 1 infeasible, or a verification failed; 2 bad input or a missing tool.
+    """
+
+
+@main.command()
+@click.argument("spec", type=_PATH)
+@_output_folder
+def build(spec: Path, output: Path) -> None:
+    """Design SPEC, write C, Verilog and a report, and verify them."""
+    from .. import flow
+    from .display import print_design, progress_display
+
+    with progress_display() as progress:
+        result = flow.build(spec, output, progress=progress)
+    print_design(result)
+    click.echo(f"Wrote {output / 'report.html'}, with design.json, c/ and rtl/ beside it.")
+
+
+@main.command()
+@click.argument("spec", type=_PATH)
+@_output_folder
+def design(spec: Path, output: Path) -> None:
+    """Write the floating design of SPEC alone, as design.json."""
+    from .. import flow
+    from .display import print_design, progress_display
+
+    with progress_display() as progress:
+        result = flow.design(spec, output, progress=progress)
+    print_design(result)
+    click.echo(f"The design is in {output / 'design.json'}.")
+
+
+@main.command()
+@click.argument("folder", type=_PATH, metavar="DIR")
+def verify(folder: Path) -> None:
+    """Verify the files in DIR as they are on disk."""
+    from .. import flow
+    from .display import print_design, progress_display
+
+    with progress_display() as progress:
+        result = flow.verify(folder, progress=progress)
+    print_design(result)
+
+
+@main.command()
+@click.argument("folder", type=_PATH, metavar="DIR")
+@click.argument("source", type=_PATH, metavar="INPUT")
+@click.option(
+    "-o",
+    "--output",
+    type=_PATH,
+    required=True,
+    metavar="FILE",
+    help="A .wav to listen to, the raw codes as .csv or .npy, or a one-bit .dsf.",
+)
+@click.option(
+    "--engine",
+    type=click.Choice(ENGINE_NAMES),
+    help="What runs the modulator; verilog is Verilator.  [default: fixed]",
+)
+@click.option(
+    "--gain",
+    type=float,
+    help="A factor on the input, undone in a WAV output.  [default: 1, or less if a WAV needs it]",
+)
+@click.option("--words", is_flag=True, help="A CSV holds input words, not fractions of full scale.")
+def run(
+    folder: Path, source: Path, output: Path, engine: str | None, gain: float | None, words: bool
+) -> None:
+    """Pass a WAV, CSV or NPY file through the design in DIR.
+
+    A WAV is interpolated to the modulator's rate. CSV and NPY files are at that rate already.
+    """
+    from .. import flow
+    from .display import print_run, progress_display
+
+    with progress_display() as progress:
+        result = flow.run(
+            folder, source, output, engine=engine, gain=gain, words=words, progress=progress
+        )
+    print_run(result, output)

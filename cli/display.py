@@ -1,0 +1,70 @@
+"""What the terminal shows: progress on standard error, and a short summary on standard output."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from rich import progress as bars
+from rich.console import Console
+
+from ..flow.figures import comparison, hertz, title
+from ..flow.jobs import Result
+from ..flow.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from ..flow.running import RunResult
+
+
+@contextmanager
+def progress_display() -> Iterator[Progress]:
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield silent
+        return
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}"),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    with bars.Progress(*columns, console=console, transient=True) as display:
+        task = display.add_task("Starting", total=None)
+
+        def show(stage: str, share_done: float | None = None) -> None:
+            total = None if share_done is None else 1
+            display.update(task, description=stage, total=total, completed=share_done)
+
+        yield show
+
+
+def _print_notes(notes: tuple[str, ...]) -> None:
+    for note in notes:
+        click.echo(f"{click.style('Note:', fg='yellow')} {note}")
+
+
+def print_design(result: Result) -> None:
+    design, fixed = result.design, result.design.fixed
+    click.echo(f"{design.spec.name}: {title(design.spec)}")
+    for label, *figures in [("", "floating", *["fixed point"] * bool(fixed)), *comparison(design)]:
+        click.echo(f"  {label:<32}{''.join(f'{figure:<20}' for figure in figures)}".rstrip())
+    if fixed:
+        words = ", ".join(str(stage.bits) for stage in fixed.integrators)
+        click.echo(f"  Integrators of {words} bits; {fixed.graph.adders} adders; {design.input_bits}-bit input")
+    _print_notes((*result.notes, *(f"Not run: {c.detail}" for c in design.checks if c.passed is None)))
+    if fixed:
+        verdict = f"Verified, for inputs up to {fixed.simulated.stable_input:g} of full scale"
+        passed = sum(check.passed is True for check in design.checks)
+        click.echo(f"{click.style(verdict, fg='green', bold=True)}: {passed} checks passed.")
+    else:
+        click.echo("The loop has not been simulated, and may be unstable: build finds out.")
+
+
+def print_run(result: "RunResult", output: Path) -> None:
+    rate = f" at {hertz(result.sample_rate)}" if result.sample_rate else ""
+    channels = f"{result.channels} channel{'s' * (result.channels > 1)}"
+    click.echo(f"Ran {channels} of {result.samples:,} samples{rate} through {result.engine}.")
+    _print_notes(result.notes)
+    click.echo(f"Wrote {output}.")

@@ -1,0 +1,150 @@
+"""From the floating design to a fixed-point one that passes levels 1 and 2."""
+
+from dataclasses import dataclass
+
+from ..datapath.cifb.layout import Layout
+from ..datapath.cifb.netlist import cifb_graph
+from ..datapath.cifb.rounding import RoundingGoal, round_coefficients
+from ..datapath.cifb.word_lengths import ScalingGoal, WordChoice, choose_words
+from ..datapath.fixed_loop import fixed_loops
+from ..datapath.graph import MAX_WORD_BITS, WordTooWideError
+from ..model.norms import peak_gain
+from ..model.stability import EDGE_MARGIN
+from ..spec.errors import InfeasibleError
+from .checks import design_checks, failures, lost_input, model_checks, required_input
+from .floating import expected_noise
+from .progress import Progress
+from .records import Design, FixedDesign, Integrator, Simulated
+from .simulation import choose_dither_span, floating_loops, floating_stf, simulate
+
+# Shares of max_loss_db. The rest is kept for the scatter of measuring it.
+_COEFFICIENT_SHARE = 0.2
+_WORD_SHARE = 0.4
+# A given NTF's peak gain may grow by this factor in rounding, if its bound allows.
+_PEAK_GROWTH = 1.01
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    coefficient_loss: float  # as shares of the usual
+    word_loss: float
+    headroom: float
+
+
+# The noise model is linear and the loop is not, so each try that fails is followed by a safer one.
+_ATTEMPTS = (
+    _Attempt(1, 1, 1.25),
+    _Attempt(0.8, 0.6, 1.25),
+    _Attempt(0.5, 0.3, 1.6),
+    _Attempt(0.2, 0.1, 2),
+    _Attempt(0.05, 0.01, 3),
+    _Attempt(0.01, 0.001, 4),
+)
+
+
+def _refuse_if_unstable(design: Design, floating: Simulated) -> None:
+    spec = design.spec
+    lower = "Give an ntf with a lower peak gain" if spec.ntf else "Lower stability.hinf or order"
+    remedy = f"{lower}, or raise levels" + ", or turn off hardware.dither" * spec.hardware.dither
+    if lost := lost_input(floating):
+        raise InfeasibleError(
+            f"the loop is unstable in simulation, or too coarse to be of use: a tone at {lost:g} "
+            f"of full scale comes out with more noise than signal. {remedy}."
+        )
+    if floating.stable_input >= required_input(spec):
+        return
+    if not floating.stable_input:
+        raise InfeasibleError(
+            f"the loop is unstable in simulation: with {spec.levels} levels and a peak gain of "
+            f"{peak_gain(design.ntf):.3g}, it overloads on the smallest inputs. {remedy}."
+        )
+    wanted = "stability.max_input is" if spec.stability.max_input else "the least that is built is"
+    raise InfeasibleError(
+        f"the loop is unstable in simulation above an input of {floating.stable_input:g}, but "
+        f"{wanted} {required_input(spec):g}. {remedy}, or accept that range with "
+        f"stability.max_input = {floating.stable_input:g}."
+    )
+
+
+def _noise_baseline(design: Design, floating: Simulated, dither_span: float) -> float:
+    """The in-band power that rounding is held small against, in steps squared."""
+    linear = expected_noise(design) * (1 + dither_span**2)
+    return min(linear, 10 ** (floating.mean_noise_db / 10)) / design.spec.step**2
+
+
+def _integrators(layout: Layout, choices: list[WordChoice]) -> list[Integrator]:
+    cifb = layout.cifb
+    return [
+        Integrator(
+            feed_in=cifb.feed_ins[index],
+            feedback=cifb.feedback[index],
+            resonance=float(cifb.local_feedback[index, index + 1 :].sum()),
+            damping=float(cifb.local_feedback[index, index]),
+            bits=stage.bits,
+            fraction=stage.fraction,
+            swing=choice.swing,
+            range_reason=choice.range_reason,
+            fraction_reason=choice.fraction_reason,
+        )
+        for index, (stage, choice) in enumerate(zip(layout.stages, choices, strict=True))
+    ]
+
+
+def _attempt(design: Design, floating: Simulated, span: float, attempt: _Attempt) -> FixedDesign:
+    spec, hardware = design.spec, design.spec.hardware
+    hinf = min(_PEAK_GROWTH * peak_gain(design.ntf), spec.stability.hinf or float("inf"))
+    coefficient_loss = hardware.max_loss_db * _COEFFICIENT_SHARE * attempt.coefficient_loss
+    cifb = round_coefficients(
+        RoundingGoal(design.ntf, spec.band, hinf, coefficient_loss),
+        flat=hardware.signal_transfer == "flat",
+    )
+    extra_noise = 10 ** (hardware.max_loss_db * _WORD_SHARE * attempt.word_loss / 10) - 1
+    goal = ScalingGoal(
+        osr=spec.osr,
+        allowance=extra_noise * _noise_baseline(design, floating, span),
+        stable_input=min(floating.stable_input + EDGE_MARGIN, 1),
+        peak_input=floating.peak_input,
+        headroom=attempt.headroom,
+    )
+    try:
+        layout, choices = choose_words(Layout(cifb, spec.levels, design.input_bits, span), goal)
+        graph = cifb_graph(layout, spec.name)
+    except WordTooWideError as error:
+        raise InfeasibleError(
+            f"the hardware is too wide: {error}, and the limit is {MAX_WORD_BITS}. "
+            "Lower hardware.input_bits, order, osr or levels, or raise hardware.max_loss_db."
+        ) from None
+    simulated = simulate(design, fixed_loops(graph, cifb.ntf, spec.levels), cifb.stf, spec.stability.max_input, floating)
+    return FixedDesign(cifb.ntf, cifb.stf, graph, span, _integrators(layout, choices), floating, simulated)
+
+
+def fixed_design(design: Design, progress: Progress) -> FixedDesign:
+    spec = design.spec
+    progress("Simulating the floating model")
+    span = choose_dither_span(design)
+    loops = floating_loops(design, span)
+    floating = simulate(design, loops, floating_stf(design), spec.stability.max_input)
+    _refuse_if_unstable(design, floating)
+
+    passing: list[FixedDesign] = []
+    cause = ""
+    for number, attempt in enumerate(_ATTEMPTS, start=1):
+        progress("Choosing coefficients and word lengths" + f", try {number}" * (number > 1))
+        try:
+            fixed = _attempt(design, floating, span, attempt)
+        except InfeasibleError:
+            if number == 1:
+                raise
+            break
+        if cause := failures(design_checks(design, fixed) + model_checks(design, fixed)):
+            continue
+        # The check allows for scatter, but a design that needs no such allowance is preferred.
+        if floating.peak_sqnr_db - fixed.simulated.peak_sqnr_db <= spec.hardware.max_loss_db:
+            return fixed
+        passing.append(fixed)
+    if passing:
+        return max(passing, key=lambda fixed: fixed.simulated.peak_sqnr_db)
+    raise InfeasibleError(
+        "no word lengths were found with which fixed point behaves like the floating model. "
+        f"Raise hardware.max_loss_db, or lower stability.hinf or stability.max_input.\n{cause}"
+    )

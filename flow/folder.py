@@ -1,0 +1,112 @@
+"""Puts a set of files into the output folder, wholly or not at all, beside the user's own."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, suppress
+from itertools import count
+from pathlib import Path, PurePosixPath
+
+from ..spec.errors import InputError
+from .store import DESIGN_FILE, read_design_data
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _written_before(folder: Path) -> dict[str, str]:
+    """The files that the design now in the folder came with, and their digests."""
+    if not os.path.lexists(folder / DESIGN_FILE):
+        return {}
+    files = read_design_data(folder).get("files")
+    return {
+        name: checksum
+        for name, checksum in (files.items() if isinstance(files, dict) else ())
+        # The list is only as good as the file that it came from.
+        if (folder / name).resolve().is_relative_to(folder.resolve())
+        and ".." not in PurePosixPath(name).parts
+    }
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{folder}: cannot be written ({error.strerror}). Free it, or choose another folder with -o."
+    )
+
+
+def check_folder(folder: Path, names: Iterable[str] = ()) -> None:
+    """Refuses a folder that cannot be written, or where one of `names` is the user's own file."""
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise InputError(f"{nearest}: is a file, not a folder. Choose another folder with -o.")
+        tempfile.TemporaryFile(dir=nearest).close()
+        ours = {DESIGN_FILE, *_written_before(folder)}
+        for name in names:
+            path = folder / name
+            if path.is_dir() or (os.path.lexists(path) and name not in ours):
+                raise InputError(
+                    f"{path}: is in the way, and no build wrote it. "
+                    "Move it, or choose another folder with -o."
+                )
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _spare_name(path: Path) -> Path:
+    names = (path.with_name(f"{path.name}.edited{number or ''}") for number in count())
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def _make_folder(path: Path, undo: ExitStack) -> None:
+    if not path.is_dir():
+        _make_folder(path.parent, undo)
+        path.mkdir()
+        undo.callback(_remove_if_empty, path)
+
+
+def _remove_if_empty(path: Path) -> None:
+    with suppress(OSError):
+        path.rmdir()
+
+
+def _move(source: Path, target: Path, undo: ExitStack) -> None:
+    # The way back is noted first, so that an interrupt cannot fall between the two.
+    undo.callback(lambda: os.path.lexists(source) or target.replace(source))
+    source.replace(target)
+
+
+def publish(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
+    """Replaces the folder's earlier design. Returns where files that the user edited were kept."""
+    check_folder(folder, files)
+    kept = []
+    try:
+        with ExitStack() as undo_folders:
+            _make_folder(folder, undo_folders)
+            with (
+                tempfile.TemporaryDirectory(prefix=".staging-", dir=folder) as staging,
+                ExitStack() as undo,
+            ):
+                staged = {name: Path(staging, f"new-{k}") for k, name in enumerate(files)}
+                for name, path in staged.items():
+                    path.write_bytes(files[name])
+                for number, (name, checksum) in enumerate(_written_before(folder).items()):
+                    if not (old := folder / name).is_file():
+                        continue
+                    if digest(old.read_bytes()) == checksum:
+                        _move(old, Path(staging, f"old-{number}"), undo)
+                    elif name in files:
+                        kept.append(_spare_name(old))
+                        _move(old, kept[-1], undo)
+                if (folder / DESIGN_FILE).exists():
+                    _move(folder / DESIGN_FILE, Path(staging, DESIGN_FILE), undo)
+                for name, path in staged.items():
+                    _make_folder((folder / name).parent, undo)
+                    _move(path, folder / name, undo)
+                undo.pop_all()
+            undo_folders.pop_all()
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+    return kept

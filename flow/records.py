@@ -1,0 +1,79 @@
+"""What is known of a design at each stage, as `design.json` stores it."""
+
+from dataclasses import dataclass
+
+from ..datapath.graph import Graph
+from ..model.transfer import Transfer
+from ..spec.modulator import ModulatorSpec
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """One loop's figures by the measuring method. Amplitudes are in full scale."""
+
+    stable_input: float
+    recovery_input: float | None
+    peak_sqnr_db: float
+    peak_input: float
+    mean_noise_db: float
+    gain_error_db: float
+    sqnr_db: list[float | None]  # at 0.01, 0.02, ... 1; None where it overloads
+
+
+@dataclass(frozen=True)
+class Integrator:
+    """One stage of the CIFB. Values are in quantiser steps."""
+
+    feed_in: float
+    feedback: float
+    resonance: float  # the share of the next integrator that is taken from this one
+    damping: float  # the share of itself
+    bits: int
+    fraction: int
+    swing: float
+    range_reason: str
+    fraction_reason: str
+
+
+@dataclass(frozen=True)
+class Check:
+    level: int  # of the four levels of "verified"
+    claim: str
+    engine: str
+    passed: bool | None  # None if an optional tool is missing
+    detail: str
+
+
+@dataclass(frozen=True)
+class FixedDesign:
+    ntf: Transfer
+    stf: Transfer
+    graph: Graph
+    dither_span: float
+    integrators: list[Integrator]
+    floating: Simulated
+    simulated: Simulated
+
+
+@dataclass(frozen=True)
+class Design:
+    spec: ModulatorSpec  # with every default filled in
+    ntf: Transfer
+    fixed: FixedDesign | None = None
+    checks: tuple[Check, ...] = ()
+
+    @property
+    def input_bits(self) -> int:
+        assert self.spec.hardware.input_bits, "the floating design fills this in"
+        return self.spec.hardware.input_bits
+
+    @property
+    def io(self) -> dict[str, int | float]:
+        return {
+            "input_bits": self.input_bits,
+            "input_lsb": 2.0 ** (1 - self.input_bits),
+            "output_bits": (self.spec.levels - 1).bit_length(),
+            "output_lsb": self.spec.step,
+            "output_offset": -1.0,
+            "clocks_per_sample": 1,
+        }

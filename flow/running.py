@@ -1,0 +1,177 @@
+"""Passes a file through an engine, a block at a time."""
+
+import math
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..cosim.engines import ENGINES
+from ..cosim.sources import Sources
+from ..datapath.fixed_loop import to_words
+from ..model.arrays import Floats, Words
+from ..model.spectrum import code_values
+from ..model.stability import stable_input
+from ..spec.errors import InputError
+from .progress import Progress
+from .records import Design
+from .simulation import choose_dither_span, floating_loops, floating_stf
+from .streams.plan import (
+    OUTPUT_SUFFIXES,
+    Rates,
+    audio_frames,
+    checked_blocks,
+    fitting_gain,
+    plan_rates,
+    true_peak,
+)
+from .streams.resampling import of_length, resampled
+from .streams.sinks import replacing, write_csv, write_dsf, write_npy, write_wav
+from .streams.sources import Source, open_source
+
+# Samples at a time, at the modulator's rate. The slow simulators get fewer, to show progress.
+_BLOCK = 65536
+_SLOW_BLOCKS = {"icarus": 8192, "myhdl": 256}
+_GAINS = (1e-6, 1e6)
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    folder: Path
+    source: Path
+    output: Path
+    engine: str | None
+    gain: float | None
+    words: bool
+
+
+@dataclass(frozen=True)
+class RunResult:
+    engine: str
+    channels: int
+    samples: int  # of each channel, at the modulator's rate
+    sample_rate: float | None
+    gain: float
+    overloads: int
+    notes: tuple[str, ...]
+
+
+def _engine_name(design: Design, request: RunRequest) -> str:
+    name = request.engine or ("fixed" if design.fixed else "float")
+    if name != "float" and name not in ENGINES:
+        raise InputError(f"there is no engine {name!r}. Choose float, {', '.join(ENGINES)}.")
+    if name != "float" and design.fixed is None:
+        raise InputError(
+            f"{request.folder}: holds only a floating design, which the {name} engine cannot "
+            "run. Run build first, or use --engine float."
+        )
+    return name
+
+
+def _check(request: RunRequest) -> None:
+    output = request.output
+    if output.suffix.lower() not in OUTPUT_SUFFIXES:
+        raise InputError(f"{output}: the output must end in {', '.join(OUTPUT_SUFFIXES)}.")
+    if output.is_dir() or not output.parent.is_dir():
+        raise InputError(f"{output}: must be a file in a folder that exists. Choose another with -o.")
+    if output.exists() and request.source.exists() and output.samefile(request.source):
+        raise InputError(f"{output}: is the input, which would be lost. Choose another with -o.")
+    if request.gain is not None and not _GAINS[0] <= request.gain <= _GAINS[1]:
+        raise InputError(
+            f"--gain is {request.gain:g}, but it must be a factor from {_GAINS[0]:g} to "
+            f"{_GAINS[1]:g}, not a level in dB. Try 0.5."
+        )
+
+
+class _Channels:
+    """A modulator for each channel, and a count of what they have done."""
+
+    def __init__(self, design: Design, request: RunRequest, name: str, count: int, stack: ExitStack) -> None:
+        self.samples = self.overloads = self.clipped = 0
+        self.block = _SLOW_BLOCKS.get(name, _BLOCK)
+        fixed, bits = design.fixed, design.input_bits
+        if fixed is None or name == "float":
+            new_loop = floating_loops(design, fixed.dither_span if fixed else choose_dither_span(design))
+            self.label = "the floating model"
+            self.stable_input = fixed.floating.stable_input if fixed else stable_input(new_loop, design.spec.osr)
+            self._loops = [new_loop().process for _ in range(count)]
+            return
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        engine = ENGINES[name](Sources(request.folder, design.spec.name, fixed.graph), scratch)
+        self.label, self.stable_input = engine.label, fixed.simulated.stable_input
+        streams = [stack.enter_context(engine.stream()) for _ in range(count)]
+        self._loops = [lambda x, stream=stream: stream(to_words(x, bits)) for stream in streams]
+
+    def process(self, block: Floats) -> Words:
+        results = [loop(column) for loop, column in zip(self._loops, block.T, strict=True)]
+        self.samples += len(block)
+        self.overloads += sum(overloads for _, overloads in results)
+        self.clipped += int(np.count_nonzero(np.abs(block) > 1))
+        return np.column_stack([codes for codes, _ in results])
+
+
+def _codes(source: Source, rates: Rates, gain: float, channels: _Channels, progress: Progress) -> Iterator[Words]:
+    ratio = rates.upward[-1] / rates.upward[0] if source.audio_rate else 1
+    blocks = checked_blocks(source, max(int(_BLOCK / ratio), 1))
+    if source.audio_rate:
+        blocks = resampled(blocks, rates.upward, source.channels)
+    for block in blocks:
+        for start in range(0, len(block), channels.block):
+            yield channels.process(gain * block[start : start + channels.block])
+            progress("Running", min(channels.samples / (ratio * source.frames), 1))
+
+
+def _notes(channels: _Channels, request: RunRequest, peak: float, gain: float, rates: Rates) -> Iterator[str]:
+    suffix = request.output.suffix.lower()
+    if gain != 1 and request.gain is None:
+        yield (
+            f"The input peaks at {peak:.2f}, more than the loop takes, so it was lowered by "
+            f"{-20 * math.log10(gain):.1f} dB{' and raised again after' * (suffix == '.wav')}. "
+            "--gain 1 passes it as it is."
+        )
+    if channels.overloads:
+        yield (
+            f"The loop overloaded on {channels.overloads:,} samples. It is stable up to "
+            f"{channels.stable_input:g}, and its input peaks at {gain * peak:.2f}. Lower --gain."
+        )
+    if channels.clipped:
+        yield f"{channels.clipped:,} samples passed full scale, and were held to it. Lower --gain."
+    if suffix == ".dsf" and rates.modulator and rates.modulator % 44_100:
+        yield "Many DSD players take only multiples of 44.1 kHz. Set sample_rate = 2_822_400 for them."
+
+
+def run_file(design: Design, request: RunRequest, progress: Progress) -> RunResult:
+    spec, name = design.spec, _engine_name(design, request)
+    _check(request)
+    progress("Reading the input")
+    source = open_source(request.source, design.io["input_lsb"], request.words)
+    rates = plan_rates(spec, source, request.output)
+    peak = true_peak(source)
+    with ExitStack() as stack:
+        path = stack.enter_context(replacing(request.output))
+        progress("Starting the engine")
+        channels = _Channels(design, request, name, source.channels, stack)
+        gain = request.gain or 1.0
+        if request.gain is None and source.audio_rate:
+            gain = fitting_gain(peak, channels.stable_input, floating_stf(design), spec.osr)
+        codes = _codes(source, rates, gain, channels, progress)
+        match path.suffix.lower():
+            case ".csv":
+                write_csv(path, codes)
+            case ".npy":
+                write_npy(path, codes, source.channels)
+            case ".dsf":
+                write_dsf(path, codes, round(rates.upward[-1]), source.channels)
+            case _:
+                values = (code_values(block, spec.levels) / gain for block in codes)
+                audio = resampled(values, rates.upward[::-1], source.channels)
+                audio = of_length(audio, audio_frames(source, rates), source.channels)
+                subtype = "PCM_24" if not source.deep else "PCM_32" if peak <= 1 else "FLOAT"
+                write_wav(path, audio, round(rates.upward[0]), source.channels, subtype)
+    notes = tuple(_notes(channels, request, peak, gain, rates))
+    return RunResult(
+        channels.label, source.channels, channels.samples, rates.modulator, gain, channels.overloads, notes
+    )

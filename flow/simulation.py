@@ -1,0 +1,91 @@
+"""Measures a design's floating and fixed-point loops by one method."""
+
+import numpy as np
+
+from ..datapath.cifb.coefficients import lowpass_stf
+from ..datapath.fixed_loop import to_words
+from ..model.arrays import Floats, Words
+from ..model.dither import SPANS
+from ..model.loop import FloatLoop, Loop, LoopFactory
+from ..model.norms import amplitude_db, power_db
+from ..model.spectrum import ToneBench, peak_of
+from ..model.stability import recovery_input, rough_edge, stable_input
+from ..model.stimuli import RECORD, band_bins, tone_bin
+from ..model.transfer import Transfer
+from .floating import expected_noise
+from .records import Design, Simulated
+
+# Dither may take this much of the stable range, in full scale.
+_DITHER_RANGE_COST = 0.1
+# A working loop's noise is not below this share of the linear model's.
+_QUIETEST_SHARE = 0.1
+
+
+class _RoundedInput:
+    """Feeds a loop the values of the hardware's input words."""
+
+    def __init__(self, loop: Loop, bits: int) -> None:
+        self._loop, self._bits = loop, bits
+
+    def process(self, samples: Floats) -> tuple[Words, int]:
+        return self._loop.process(to_words(samples, self._bits) * 2.0 ** (1 - self._bits))
+
+
+def floating_stf(design: Design) -> Transfer:
+    flat = design.spec.hardware.signal_transfer == "flat"
+    return Transfer() if flat else lowpass_stf(design.ntf)
+
+
+def floating_loops(design: Design, dither_span: float) -> LoopFactory:
+    at_rest = FloatLoop(design.ntf, design.spec.levels, floating_stf(design), dither_span)
+    return lambda: _RoundedInput(at_rest.copy(), design.input_bits)
+
+
+def choose_dither_span(design: Design) -> float:
+    """The widest dither that leaves most of the stable range, and all that the spec asks for."""
+    spec = design.spec
+    if not spec.hardware.dither:
+        return 0.0
+    undithered = rough_edge(floating_loops(design, 0.0), spec.osr)
+    # The short test flatters, so a stated range needs a margin.
+    stated = min((spec.stability.max_input or 0) + _DITHER_RANGE_COST, undithered)
+    needed = max(undithered - _DITHER_RANGE_COST, stated)
+    fitting = (s for s in SPANS if rough_edge(floating_loops(design, s), spec.osr) >= needed - 1e-9)
+    return next(fitting, SPANS[-1])
+
+
+def _gain_error_db(bench: ToneBench, stf: Transfer, amplitude: float) -> float:
+    """The most that a simulated tone's gain differs from the linear model's."""
+    bins = np.array([3, tone_bin(bench.osr), band_bins(bench.osr) - 1])
+    gains = np.abs(stf.response(bins / RECORD))
+    # Each tone comes out at the same amplitude, which the loop is known to take.
+    powers = [bench.measure(amplitude / max(g, 1), int(b)).signal for b, g in zip(bins, gains, strict=True)]
+    expected = amplitude_db(amplitude * np.minimum(gains, 1) / np.sqrt(2))
+    return float(np.abs(power_db(powers) - expected).max())
+
+
+def simulate(
+    design: Design,
+    new_loop: LoopFactory,
+    stf: Transfer,
+    claimed_input: float | None,
+    floating: Simulated | None = None,
+) -> Simulated:
+    """A fixed-point loop is given its `floating` one's figures, so that it meets the same tones."""
+    spec = design.spec
+    stable = stable_input(new_loop, spec.osr, claimed_input)
+    top = max(floating.stable_input if floating else stable, 0.01)
+    bench = ToneBench(new_loop, spec.osr, spec.levels)
+    sweep = bench.sweep()
+    peak_sqnr, peak_input = peak_of(sweep)
+    # A tighter limit on the loss needs longer records to be resolved.
+    bins = 512 * (1 if spec.hardware.max_loss_db >= 0.5 else 4)
+    return Simulated(
+        stable_input=stable,
+        recovery_input=recovery_input(new_loop, stable),
+        peak_sqnr_db=peak_sqnr,
+        peak_input=peak_input,
+        mean_noise_db=bench.mean_noise_db(0.9 * top, bins, _QUIETEST_SHARE * expected_noise(design)),
+        gain_error_db=_gain_error_db(bench, stf, top / 2),
+        sqnr_db=sweep,
+    )

@@ -1,0 +1,180 @@
+"""Reads WAV, CSV and NPY files as blocks of frames by channels, in full scale."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import soundfile
+
+from ...model.arrays import Floats
+from ...spec.errors import InputError
+from ...spec.text import open_text, unreadable
+
+MAX_CHANNELS = 8
+AUDIO_RATES = (1_000, 768_000)
+_MAX_LINE = 10_000
+_MAX_HEADING_LINES = 20
+_INDEX_HEADING = re.compile(r"(t|n|k|time|index|sample|samples|seconds)\b.*|", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    channels: int
+    frames: int
+    read: Callable[[int], Iterator[Floats]]  # takes the block size; can be called again
+    audio_rate: int | None = None  # None if the samples are at the modulator's own rate
+    deep: bool = False  # audio of more than 24 bits
+
+
+def _wav(path: Path) -> Source:
+    try:
+        info = soundfile.info(path)
+    except soundfile.LibsndfileError as error:
+        raise InputError(
+            f"{path}: not a readable WAV file ({error.error_string.rstrip('.')}). "
+            "Save it again as PCM or floating-point WAV."
+        ) from None
+    if not AUDIO_RATES[0] <= info.samplerate <= AUDIO_RATES[1]:
+        raise InputError(
+            f"{path}: its rate is {info.samplerate} Hz, but it must be from {AUDIO_RATES[0]} to "
+            f"{AUDIO_RATES[1]} Hz. Resample it, or give samples at the modulator's rate as NPY."
+        )
+
+    def read(size: int) -> Iterator[Floats]:
+        with soundfile.SoundFile(path) as file:
+            while len(block := file.read(size, dtype="float64", always_2d=True)):
+                yield block
+
+    deep = info.subtype in ("PCM_32", "FLOAT", "DOUBLE")
+    return Source(path, info.channels, info.frames, read, info.samplerate, deep)
+
+
+def _npy_header(file: BinaryIO, path: Path) -> tuple[tuple[int, ...], bool, np.dtype]:
+    try:
+        first_version = np.lib.format.read_magic(file) == (1, 0)
+        if first_version:
+            return np.lib.format.read_array_header_1_0(file)
+        return np.lib.format.read_array_header_2_0(file)
+    except ValueError:
+        raise InputError(f"{path}: not an NPY file. Write it with numpy.save.") from None
+
+
+def _npy(path: Path, word_lsb: float, words: bool) -> Source:
+    with path.open("rb") as file:
+        shape, by_column, dtype = _npy_header(file, path)
+        start = file.tell()
+    if dtype.kind not in "fiu" or len(shape) not in (1, 2):
+        raise InputError(
+            f"{path}: holds {dtype} in the shape {shape}. Save real numbers, "
+            "with a row for each sample and a column for each channel."
+        )
+    frames, channels = (*shape, 1)[:2]
+    if path.stat().st_size < start + frames * channels * dtype.itemsize:
+        raise InputError(f"{path}: is cut short of its {frames} samples. Save it again.")
+    scale = word_lsb if words or dtype.kind != "f" else 1.0
+
+    # Not a memory map, whose pages would pile up in the process as the file is read.
+    def read(size: int) -> Iterator[Floats]:
+        def items(first: int, count: int) -> Floats:
+            return np.fromfile(path, dtype, count, offset=start + first * dtype.itemsize).astype(float)
+
+        for first in range(0, frames, size):
+            count = min(size, frames - first)
+            if by_column:
+                block = np.column_stack([items(k * frames + first, count) for k in range(channels)])
+            else:
+                block = items(first * channels, count * channels).reshape(count, channels)
+            yield block * scale
+
+    return Source(path, channels, frames, read)
+
+
+def _numbers(cells: list[str]) -> list[float] | None:
+    try:
+        return [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return None
+
+
+def _csv_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
+    """Each line that is not empty, with its number, as cells."""
+    with open_text(path) as file:
+        for number, line in enumerate(iter(lambda: file.readline(_MAX_LINE), ""), start=1):
+            if len(line) == _MAX_LINE:
+                raise InputError(
+                    f"{path}, line {number}: longer than {_MAX_LINE} characters. "
+                    "Put each sample on a line of its own."
+                )
+            # Where another separator is in use, a comma is a decimal point.
+            separator = next((each for each in ";\t" if each in line), ",")
+            cells = next(csv.reader([line], delimiter=separator)) if '"' in line else line.split(separator)
+            while cells and not cells[-1].strip():
+                cells.pop()
+            if cells and not cells[0].startswith("#"):
+                yield number, cells
+
+
+def _csv_rows(path: Path) -> Iterator[list[float]]:
+    lines, heading = _csv_lines(path), []
+    for first in islice(lines, _MAX_HEADING_LINES):
+        if _numbers(first[1][-1:]) or _numbers(first[1][:1]):
+            break
+        heading = first[1]
+    else:
+        raise InputError(f"{path}: has no line of numbers at its start. Give one sample a line.")
+    width = len(first[1])
+    if width == 2 and len(heading) == 1 and re.fullmatch(r"-?\d,\d+", ",".join(first[1]).strip()):
+        raise InputError(
+            f"{path}, line {first[0]}: could be two channels, or one with a decimal comma. "
+            "Use decimal points, or give each column a heading."
+        )
+    skip = int(len(heading) == width > 1 and bool(_INDEX_HEADING.fullmatch(heading[0].strip())))
+    for number, cells in chain([first], lines):
+        values = _numbers(cells[skip:])
+        if values is None or len(cells) != width:
+            raise InputError(
+                f"{path}, line {number}: {','.join(cells).strip()[:60]!r} is not "
+                f"{width} number{'s' * (width > 1)}. Correct it, with decimal points."
+            )
+        yield values
+
+
+def _csv(path: Path, scale: float) -> Source:
+    def read(size: int) -> Iterator[Floats]:
+        rows = _csv_rows(path)
+        while block := list(islice(rows, size)):
+            yield np.array(block) * scale
+
+    rows = _csv_rows(path)
+    return Source(path, len(next(rows)), 1 + sum(1 for _ in rows), read)
+
+
+def open_source(path: Path, word_lsb: float, words: bool) -> Source:
+    """`words` says that the numbers are input words, as those of an integer NPY always are."""
+    suffix = path.suffix.lower()
+    if suffix not in (".wav", ".csv", ".npy"):
+        raise InputError(f"{path}: the input must end in .wav, .csv or .npy.")
+    if words and suffix == ".wav":
+        raise InputError(f"{path}: --words is for CSV and NPY files. Leave it out.")
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if suffix == ".csv":
+        source = _csv(path, word_lsb if words else 1.0)
+    else:
+        source = _wav(path) if suffix == ".wav" else _npy(path, word_lsb, words)
+    if not source.frames or not source.channels:
+        raise InputError(f"{path}: holds no samples. Check the file.")
+    if source.channels > MAX_CHANNELS:
+        raise InputError(
+            f"{path}: has {source.channels} channels, but the limit is {MAX_CHANNELS}. "
+            "Split it, or check that each sample has a row of its own."
+        )
+    return source
