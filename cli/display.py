@@ -52,8 +52,12 @@ def print_design(result: Result) -> None:
         click.echo(f"  {label:<32}{''.join(f'{figure:<20}' for figure in figures)}".rstrip())
     if fixed:
         words = ", ".join(str(stage.bits) for stage in fixed.integrators)
-        click.echo(f"  Integrators of {words} bits; {fixed.graph.adders} adders; {design.input_bits}-bit input")
-    _print_notes((*result.notes, *(f"Not run: {c.detail}" for c in design.checks if c.passed is None)))
+        click.echo(
+            f"  Integrators of {words} bits; {fixed.graph.adders} adders; {design.input_bits}-bit input"
+        )
+    _print_notes(
+        (*result.notes, *(f"Not run: {c.detail}" for c in design.checks if c.passed is None))
+    )
     if fixed:
         verdict = f"Verified, for inputs up to {fixed.simulated.stable_input:g} of full scale"
         passed = sum(check.passed is True for check in design.checks)

@@ -45,5 +45,7 @@ def stream_difference(engine: Engine, words: Words, model: Engine) -> str | None
                 )
             done += block.size
             if overloads != right_overloads:
-                return f"counts {overloads} overloads before sample {done}, expected {right_overloads}"
+                return (
+                    f"counts {overloads} overloads before sample {done}, expected {right_overloads}"
+                )
     return None

@@ -19,6 +19,8 @@ class Sources:
         try:
             content = path.read_bytes()
         except OSError as error:
-            raise VerificationError(f"{path} cannot be read ({error.strerror}). Build again.") from None
+            raise VerificationError(
+                f"{path} cannot be read ({error.strerror}). Build again."
+            ) from None
         destination.mkdir(parents=True, exist_ok=True)
         (destination / path.name).write_bytes(content)

@@ -98,7 +98,9 @@ class IcarusEngine(Engine):
         (compiler, self._simulator), self._scratch = icarus(), scratch
         self.label = f"rtl/{sources.name}.v in {compiler.version('-V').partition(' (')[0]}"
         files = _stage(sources, scratch)
-        (scratch / "bench.v").write_text(render_harness("icarus_bench.v.j2", sources.name, self.graph))
+        (scratch / "bench.v").write_text(
+            render_harness("icarus_bench.v.j2", sources.name, self.graph)
+        )
         result = compiler.run(["-g2001", "-o", "model.vvp", *files, "bench.v"], scratch)
         if result.returncode:
             raise VerificationError(f"Icarus rejects {files[0]}:\n{complaint(result)}")
@@ -110,7 +112,9 @@ class IcarusEngine(Engine):
         result = self._simulator.run(["-n", "model.vvp"], self._scratch)
         words = [int(w) if w[-1].isdigit() else UNKNOWN for w in written.read_text().split()]
         rows = len(words) // self.trace_columns
-        trace = np.array(words[: rows * self.trace_columns], np.int64).reshape(rows, self.trace_columns)
+        trace = np.array(words[: rows * self.trace_columns], np.int64).reshape(
+            rows, self.trace_columns
+        )
         if rows != len(program):
             raise StoppedError(complaint(result), trace)
         return trace

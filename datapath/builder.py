@@ -116,7 +116,9 @@ class Builder:
     def any(self, name: str, conditions: Sequence[Value], note: str = "") -> Value:
         return self._node(name, Op.ANY, [c for c in conditions if c.node.high], [], 0, note)
 
-    def select(self, name: str, condition: Value, then: Value, other: Value, note: str = "") -> Value:
+    def select(
+        self, name: str, condition: Value, then: Value, other: Value, note: str = ""
+    ) -> Value:
         if then.fraction != other.fraction:
             raise ValueError(f"{name} selects between two binary points")
         if condition.node.op is Op.CONSTANT:
@@ -125,8 +127,6 @@ class Builder:
 
     def clamp(self, name: str, value: Value, limits: tuple[int, int], note: str = "") -> Value:
         """`limits` are words, at the value's own binary point."""
-        if limits[0] <= value.node.low and value.node.high <= limits[1]:
-            return value
         return self._node(name, Op.CLAMP, [value], limits, value.fraction, note)
 
     def signed_register(self, name: str, bits: int, fraction: int, note: str = "") -> Value:
@@ -136,5 +136,7 @@ class Builder:
         ends = [output.node, overload.node, quantiser_input.node]
         needed = needed_by(ends, self._updates)
         nodes = tuple(n for n in self._nodes.values() if n in needed or n.op is Op.INPUT)
-        updates = {register: value for register, value in self._updates.items() if register in needed}
+        updates = {
+            register: value for register, value in self._updates.items() if register in needed
+        }
         return Graph(nodes, updates, *ends)

@@ -109,7 +109,11 @@ class CompiledGraph:
 
     def run(self, state: Words, inputs: Words) -> Words:
         """A row for each watched node. `state`, from `new_state`, is advanced in place."""
-        if state.dtype != np.int64 or state.strides not in ((8,), (0,)) or state.size != len(self._graph.registers):
+        if (
+            state.dtype != np.int64
+            or state.strides not in ((8,), (0,))
+            or state.size != len(self._graph.registers)
+        ):
             raise ValueError("the state is not this graph's")
         inputs = np.ascontiguousarray(inputs, np.int64)
         outputs = np.empty((self._rows, inputs.size), np.int64)

@@ -124,7 +124,9 @@ class Node:
                 return int(x[0].low >= p[0]), int(x[0].high >= p[0])
             case Op.OUTSIDE:
                 low, high = signed_range(p[0])
-                return int(x[0].low > high or x[0].high < low), int(x[0].low < low or x[0].high > high)
+                return int(x[0].low > high or x[0].high < low), int(
+                    x[0].low < low or x[0].high > high
+                )
             case Op.ANY:
                 return max((n.low for n in x), default=0), max((n.high for n in x), default=0)
             case Op.SELECT:
@@ -158,7 +160,10 @@ class Graph:
             raise ValueError("two signals share a name")
         for register in self.registers:
             following = self.updates[register]
-            lowest, highest = min(following.low, register.params[2]), max(following.high, register.params[2])
+            lowest, highest = (
+                min(following.low, register.params[2]),
+                max(following.high, register.params[2]),
+            )
             if lowest < register.low or highest > register.high:
                 raise ValueError(f"{register.name} could wrap around")
 

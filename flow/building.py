@@ -16,7 +16,9 @@ from .store import DESIGN_FILE, design_json
 from .verification import raise_on_failure
 
 
-def built_files(design: Design, subject: str, progress: Progress) -> tuple[Design, dict[str, bytes]]:
+def built_files(
+    design: Design, subject: str, progress: Progress
+) -> tuple[Design, dict[str, bytes]]:
     """The verified design, and its files by path. Nothing is written outside a scratch folder."""
     fixed = fixed_design(design, progress)
     design = replace(design, fixed=fixed)

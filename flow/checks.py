@@ -55,7 +55,9 @@ def _bounded(claim: str, ntf: Transfer, hinf: float | None) -> Check:
     radius, peak = max(abs(pole) for pole in ntf.poles), peak_gain(ntf)
     passed = ntf.gain == 1 and within_bound(ntf, hinf or math.inf)
     limit = f", limit {hinf:g}" if hinf else ""
-    return Check(1, claim, _ROOTS, passed, f"largest pole {radius:.5f}; peak gain {peak:.5f}{limit}")
+    return Check(
+        1, claim, _ROOTS, passed, f"largest pole {radius:.5f}; peak gain {peak:.5f}{limit}"
+    )
 
 
 def _mismatch(found: Transfer, stated: Transfer, band: float) -> float:
@@ -81,7 +83,8 @@ def design_checks(design: Design, fixed: FixedDesign) -> list[Check]:
     flat = spec.hardware.signal_transfer == "flat"
     # Half each way, so that the gain is also within the limit from lowest to highest.
     stray = float(np.abs(amplitude_db(gain if flat else gain[0])).max())
-    widths = (fixed.graph.input.width, fixed.graph.output.range)
+    code = fixed.graph.output
+    ports = (fixed.graph.input.width, code.width, code.signed)
     return [
         _bounded("The designed NTF is stable and within its bound", design.ntf, hinf),
         _bounded("The rounded NTF is stable and within its bound", fixed.ntf, hinf),
@@ -106,7 +109,8 @@ def design_checks(design: Design, fixed: FixedDesign) -> list[Check]:
             1,
             "No value can wrap around, for any input",
             _GRAPH,
-            widths[0] == design.input_bits and 0 <= widths[1][0] <= widths[1][1] < spec.levels,
+            ports == (design.input_bits, design.io["output_bits"], False)
+            and code.high < spec.levels,
             f"proved by interval arithmetic over {len(fixed.graph.logic)} signals",
         ),
     ]
@@ -154,10 +158,13 @@ def model_checks(design: Design, fixed: FixedDesign) -> list[Check]:
             2,
             "Fixed point keeps the stable range",
             _MODELS,
-            found.stable_input >= needed and lost_input(found) is None and floating.stable_input >= required_input(spec),
+            found.stable_input >= needed
+            and lost_input(found) is None
+            and floating.stable_input >= required_input(spec),
             f"no overload at {found.stable_input:g} in 4 runs of {LONG_TEST:,} samples; "
             f"floating {floating.stable_input:g}, needed {needed:g}"
-            + f"; a tone at {lost_input(found)} is lost" * (lost_input(found) is not None),
+            + f"; a tone at {lost_input(found)} is lost"
+            * (lost_input(found) is not None),
         ),
         Check(
             2,

@@ -61,7 +61,9 @@ class _CodeChecks:
     def streamed(self, engine: Engine, words: Words) -> Check:
         difference = stream_difference(engine, words, self.model)
         claim = "Equal on the record that gives the peak SQNR"
-        return Check(3, claim, engine.label, difference is None, difference or f"{words.size:,} samples")
+        return Check(
+            3, claim, engine.label, difference is None, difference or f"{words.size:,} samples"
+        )
 
     def c(self) -> list[Check]:
         engine = CEngine(self.sources, self.new_folder(), sanitise=True)
@@ -73,7 +75,10 @@ class _CodeChecks:
             checks.append(self.streamed(engine, np.concatenate([self.peak_words, beyond])))
         warnings = engine.warnings()
         flags = " ".join(STRICT_FLAGS) + "; run under UBSan"
-        return [*checks, Check(3, "No compiler warning", engine.label, not warnings, warnings or flags)]
+        return [
+            *checks,
+            Check(3, "No compiler warning", engine.label, not warnings, warnings or flags),
+        ]
 
     def verilator(self) -> list[Check]:
         engine = VerilatorEngine(self.sources, self.new_folder())
@@ -88,7 +93,9 @@ class _CodeChecks:
         try:
             icarus()
         except ToolError as missing:
-            return [Check(3, _SAME, f"rtl/{self.sources.name}.v in Icarus Verilog", None, str(missing))]
+            return [
+                Check(3, _SAME, f"rtl/{self.sources.name}.v in Icarus Verilog", None, str(missing))
+            ]
         return [self.equal(IcarusEngine(self.sources, self.new_folder()), _ICARUS)]
 
     def _altered(self, relative: str) -> Sources:
@@ -123,7 +130,9 @@ def code_checks(design: Design, fixed: FixedDesign, folder: Path) -> list[Check]
 
         def in_verilator() -> list[Check]:
             checks = _guarded(verilog_file, run.verilator)
-            return checks if failures(checks) else checks + run.can_fail(verilog_file, VerilatorEngine)
+            return (
+                checks if failures(checks) else checks + run.can_fail(verilog_file, VerilatorEngine)
+            )
 
         # That is mostly waiting for the C++ compiler, so the rest goes on beside it.
         verilog = pool.submit(in_verilator)
@@ -132,4 +141,6 @@ def code_checks(design: Design, fixed: FixedDesign, folder: Path) -> list[Check]
         checks += c if failures(c) else c + run.can_fail(c_file, CEngine)
         checks.append(run.equal(MyhdlEngine(fixed.graph), _MYHDL))
         second_simulator = _guarded(verilog_file, run.icarus)
-        return sorted([*checks, *verilog.result(), *second_simulator], key=lambda check: check.level)
+        return sorted(
+            [*checks, *verilog.result(), *second_simulator], key=lambda check: check.level
+        )

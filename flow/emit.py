@@ -14,7 +14,9 @@ def spec_lines(design: Design) -> list[str]:
     """The spec as TOML, a line for each key."""
     lines = []
     for key, value in design.spec.model_dump(exclude_none=True).items():
-        entries = {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
+        entries = (
+            {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
+        )
         for name, entry in entries.items():
             if isinstance(entry, list):
                 lines += [f"{name} = [", *(f"    {json.dumps(root)}," for root in entry), "]"]

@@ -43,7 +43,9 @@ def title(spec: ModulatorSpec) -> str:
 def comparison(design: Design) -> list[tuple[str, ...]]:
     """Rows of a label, the floating figure, and the fixed-point one if there is one."""
     fixed = design.fixed
-    ntfs = [ntf_figures(ntf, design.spec.band) for ntf in [design.ntf, *([fixed.ntf] if fixed else [])]]
+    ntfs = [
+        ntf_figures(ntf, design.spec.band) for ntf in [design.ntf, *([fixed.ntf] if fixed else [])]
+    ]
     rows = [
         ("NTF in-band peak", *(f"{each['in_band_peak_db']:.1f} dB" for each in ntfs)),
         ("NTF in-band RMS", *(f"{each['in_band_rms_db']:.1f} dB" for each in ntfs)),
@@ -84,6 +86,11 @@ def cautions(design: Design) -> list[str]:
             f"In simulation the signal's gain strays by {simulated.gain_error_db:.2f} dB from the "
             "linear model's, as the loop's gain is low. Raise osr, order or levels."
         )
-    if simulated.recovery_input is not None and simulated.recovery_input < simulated.stable_input - 0.01:
-        notes.append(f"After an overload, the loop settles once the input is {simulated.recovery_input:g} or less.")
+    if (
+        simulated.recovery_input is not None
+        and simulated.recovery_input < simulated.stable_input - 0.01
+    ):
+        notes.append(
+            f"After an overload, the loop settles once the input is {simulated.recovery_input:g} or less."
+        )
     return notes

@@ -40,6 +40,7 @@ _ATTEMPTS = (
     _Attempt(0.05, 0.01, 3),
     _Attempt(0.01, 0.001, 4),
 )
+_ENOUGH_PASSING = 4
 
 
 def _refuse_if_unstable(design: Design, floating: Simulated) -> None:
@@ -114,8 +115,16 @@ def _attempt(design: Design, floating: Simulated, span: float, attempt: _Attempt
             f"the hardware is too wide: {error}, and the limit is {MAX_WORD_BITS}. "
             "Lower hardware.input_bits, order, osr or levels, or raise hardware.max_loss_db."
         ) from None
-    simulated = simulate(design, fixed_loops(graph, cifb.ntf, spec.levels), cifb.stf, spec.stability.max_input, floating)
-    return FixedDesign(cifb.ntf, cifb.stf, graph, span, _integrators(layout, choices), floating, simulated)
+    simulated = simulate(
+        design,
+        fixed_loops(graph, cifb.ntf, spec.levels),
+        cifb.stf,
+        spec.stability.max_input,
+        floating,
+    )
+    return FixedDesign(
+        cifb.ntf, cifb.stf, graph, span, _integrators(layout, choices), floating, simulated
+    )
 
 
 def fixed_design(design: Design, progress: Progress) -> FixedDesign:
@@ -142,6 +151,8 @@ def fixed_design(design: Design, progress: Progress) -> FixedDesign:
         if floating.peak_sqnr_db - fixed.simulated.peak_sqnr_db <= spec.hardware.max_loss_db:
             return fixed
         passing.append(fixed)
+        if len(passing) == _ENOUGH_PASSING:
+            break
     if passing:
         return max(passing, key=lambda fixed: fixed.simulated.peak_sqnr_db)
     raise InfeasibleError(

@@ -39,7 +39,9 @@ def _unwritable(folder: Path, error: OSError) -> InputError:
 def check_folder(folder: Path, names: Iterable[str] = ()) -> None:
     """Refuses a folder that cannot be written, or where one of `names` is the user's own file."""
     try:
-        nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+        nearest = next(
+            path for path in (folder, *folder.absolute().parents) if os.path.lexists(path)
+        )
         if not nearest.is_dir():
             raise InputError(f"{nearest}: is a file, not a folder. Choose another folder with -o.")
         tempfile.TemporaryFile(dir=nearest).close()

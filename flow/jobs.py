@@ -66,7 +66,9 @@ def build(spec: str | Path, output: str | Path, *, progress: Progress = silent) 
     spec, folder = Path(spec), Path(output)
     parsed = load_spec(spec)
     name = parsed.name
-    check_folder(folder, [DESIGN_FILE, "report.html", f"c/{name}.h", f"c/{name}.c", f"rtl/{name}.v"])
+    check_folder(
+        folder, [DESIGN_FILE, "report.html", f"c/{name}.h", f"c/{name}.c", f"rtl/{name}.v"]
+    )
     progress("Designing the NTF")
     from .building import built_files
     from .code_checks import require_tools
@@ -74,7 +76,10 @@ def build(spec: str | Path, output: str | Path, *, progress: Progress = silent) 
     require_tools()
     with _naming(spec):
         made, files = built_files(floating_design(parsed), str(spec), progress)
-    kept = [f"A generated file had been edited. It is kept as {path}." for path in publish(folder, files)]
+    kept = [
+        f"A generated file had been edited. It is kept as {path}."
+        for path in publish(folder, files)
+    ]
     return Result(made, (*cautions(made), *kept))
 
 

@@ -76,7 +76,9 @@ def _check(request: RunRequest) -> None:
     if output.suffix.lower() not in OUTPUT_SUFFIXES:
         raise InputError(f"{output}: the output must end in {', '.join(OUTPUT_SUFFIXES)}.")
     if output.is_dir() or not output.parent.is_dir():
-        raise InputError(f"{output}: must be a file in a folder that exists. Choose another with -o.")
+        raise InputError(
+            f"{output}: must be a file in a folder that exists. Choose another with -o."
+        )
     if output.exists() and request.source.exists() and output.samefile(request.source):
         raise InputError(f"{output}: is the input, which would be lost. Choose another with -o.")
     if request.gain is not None and not _GAINS[0] <= request.gain <= _GAINS[1]:
@@ -89,14 +91,20 @@ def _check(request: RunRequest) -> None:
 class _Channels:
     """A modulator for each channel, and a count of what they have done."""
 
-    def __init__(self, design: Design, request: RunRequest, name: str, count: int, stack: ExitStack) -> None:
+    def __init__(
+        self, design: Design, request: RunRequest, name: str, count: int, stack: ExitStack
+    ) -> None:
         self.samples = self.overloads = self.clipped = 0
         self.block = _SLOW_BLOCKS.get(name, _BLOCK)
         fixed, bits = design.fixed, design.input_bits
         if fixed is None or name == "float":
-            new_loop = floating_loops(design, fixed.dither_span if fixed else choose_dither_span(design))
+            new_loop = floating_loops(
+                design, fixed.dither_span if fixed else choose_dither_span(design)
+            )
             self.label = "the floating model"
-            self.stable_input = fixed.floating.stable_input if fixed else stable_input(new_loop, design.spec.osr)
+            self.stable_input = (
+                fixed.floating.stable_input if fixed else stable_input(new_loop, design.spec.osr)
+            )
             self._loops = [new_loop().process for _ in range(count)]
             return
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -113,7 +121,9 @@ class _Channels:
         return np.column_stack([codes for codes, _ in results])
 
 
-def _codes(source: Source, rates: Rates, gain: float, channels: _Channels, progress: Progress) -> Iterator[Words]:
+def _codes(
+    source: Source, rates: Rates, gain: float, channels: _Channels, progress: Progress
+) -> Iterator[Words]:
     ratio = rates.upward[-1] / rates.upward[0] if source.audio_rate else 1
     blocks = checked_blocks(source, max(int(_BLOCK / ratio), 1))
     if source.audio_rate:
@@ -124,7 +134,9 @@ def _codes(source: Source, rates: Rates, gain: float, channels: _Channels, progr
             progress("Running", min(channels.samples / (ratio * source.frames), 1))
 
 
-def _notes(channels: _Channels, request: RunRequest, peak: float, gain: float, rates: Rates) -> Iterator[str]:
+def _notes(
+    channels: _Channels, request: RunRequest, peak: float, gain: float, rates: Rates
+) -> Iterator[str]:
     suffix = request.output.suffix.lower()
     if gain != 1 and request.gain is None:
         yield (
@@ -173,5 +185,11 @@ def run_file(design: Design, request: RunRequest, progress: Progress) -> RunResu
                 write_wav(path, audio, round(rates.upward[0]), source.channels, subtype)
     notes = tuple(_notes(channels, request, peak, gain, rates))
     return RunResult(
-        channels.label, source.channels, channels.samples, rates.modulator, gain, channels.overloads, notes
+        channels.label,
+        source.channels,
+        channels.samples,
+        rates.modulator,
+        gain,
+        channels.overloads,
+        notes,
     )

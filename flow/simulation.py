@@ -59,7 +59,10 @@ def _gain_error_db(bench: ToneBench, stf: Transfer, amplitude: float) -> float:
     bins = np.array([3, tone_bin(bench.osr), band_bins(bench.osr) - 1])
     gains = np.abs(stf.response(bins / RECORD))
     # Each tone comes out at the same amplitude, which the loop is known to take.
-    powers = [bench.measure(amplitude / max(g, 1), int(b)).signal for b, g in zip(bins, gains, strict=True)]
+    powers = [
+        bench.measure(amplitude / max(g, 1), int(b)).signal
+        for b, g in zip(bins, gains, strict=True)
+    ]
     expected = amplitude_db(amplitude * np.minimum(gains, 1) / np.sqrt(2))
     return float(np.abs(power_db(powers) - expected).max())
 
@@ -85,7 +88,9 @@ def simulate(
         recovery_input=recovery_input(new_loop, stable),
         peak_sqnr_db=peak_sqnr,
         peak_input=peak_input,
-        mean_noise_db=bench.mean_noise_db(0.9 * top, bins, _QUIETEST_SHARE * expected_noise(design)),
+        mean_noise_db=bench.mean_noise_db(
+            0.9 * top, bins, _QUIETEST_SHARE * expected_noise(design)
+        ),
         gain_error_db=_gain_error_db(bench, stf, top / 2),
         sqnr_db=sweep,
     )

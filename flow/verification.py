@@ -25,7 +25,8 @@ def _stated_figures_check(stated: Simulated, found: Simulated, osr: int) -> Chec
         2,
         "The stored figures hold",
         "fixed-point model",
-        found.stable_input >= stated.stable_input and found.peak_sqnr_db >= stated.peak_sqnr_db - slack,
+        found.stable_input >= stated.stable_input
+        and found.peak_sqnr_db >= stated.peak_sqnr_db - slack,
         f"stable input {found.stable_input:g}, stored {stated.stable_input:g}; "
         f"peak SQNR {found.peak_sqnr_db:.1f} dB, stored {stated.peak_sqnr_db:.1f} dB",
     )

@@ -36,7 +36,9 @@ def _clocked_lines(text: str, widths: dict[str, int]) -> list[str]:
     [body] = re.findall(r"^always @\(posedge clk\).*?^end$", text, re.DOTALL | re.MULTILINE)
     body = re.sub(r"begin: \w+", "begin", body)
     body = re.sub(r"end\s+else", "end else", body)
-    return re.sub(r"(?<=<= ).*(?=;)", lambda match: tidy_expression(match[0], widths), body).splitlines()
+    return re.sub(
+        r"(?<=<= ).*(?=;)", lambda match: tidy_expression(match[0], widths), body
+    ).splitlines()
 
 
 def _module(core: Core) -> str:
@@ -78,7 +80,9 @@ def verilog_files(core: Core, vectors: Vectors) -> dict[str, str]:
         "output_bits": output_bits,
     }
     rows = zip(vectors.inputs, vectors.codes, vectors.overloads, strict=True)
-    hex_rows = (f"{word % (1 << input_bits):08x}_{code % 2**32:08x}_{flag:x}\n" for word, code, flag in rows)
+    hex_rows = (
+        f"{word % (1 << input_bits):08x}_{code % 2**32:08x}_{flag:x}\n" for word, code, flag in rows
+    )
     return {
         f"{name}.v": _module(core),
         f"example/{name}_example.v": render(TEMPLATES / "example.v.j2", **ports),

@@ -24,7 +24,9 @@ def roots_of_loop(change: Floats) -> Complexes:
     """
     count, labels = connected_components(change != 0, connection="strong")
     parts = (np.flatnonzero(labels == label) for label in range(count))
-    return 1 + np.concatenate([np.linalg.eigvals(change[np.ix_(p, p)]) for p in parts]).astype(complex)
+    return 1 + np.concatenate([np.linalg.eigvals(change[np.ix_(p, p)]) for p in parts]).astype(
+        complex
+    )
 
 
 def filter_signal(transfer: Transfer, samples: Floats) -> Floats:

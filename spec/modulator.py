@@ -71,12 +71,14 @@ class Ntf(Table):
         return roots
 
     @model_validator(mode="after")
-    def _is_biproper(self) -> Self:
+    def _has_one_order(self) -> Self:
         if len(self.zeros) != len(self.poles):
             raise ValueError(
                 f"has {len(self.zeros)} zeros and {len(self.poles)} poles, but a loop can only "
                 "be built with as many of each. Add the missing ones at [0, 0]."
             )
+        if shared := [zero for zero in self.zeros if zero in self.poles]:
+            raise ValueError(f"has {shared[0]} as a zero and as a pole, which cancel. Remove both.")
         return self
 
 

@@ -3,7 +3,7 @@
 import difflib
 import json
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
 
@@ -52,12 +52,15 @@ def _quoted_line(text: str, message: str) -> str:
     return f" The line is {line.strip()[:60]!r}."
 
 
-def _fields(table: type[Table] = ModulatorSpec, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+def spec_fields(table: type[Table] = ModulatorSpec, prefix: str = "") -> dict[str, FieldInfo]:
+    """Every key and table, by its dotted name."""
+    fields = {}
     for name, field in table.model_fields.items():
-        yield prefix + name, field
+        fields[prefix + name] = field
         for option in (field.annotation, *get_args(field.annotation)):
             if isinstance(option, type) and issubclass(option, Table):
-                yield from _fields(option, f"{prefix}{name}.")
+                fields |= spec_fields(option, f"{prefix}{name}.")
+    return fields
 
 
 def _explain(error: Mapping[str, Any]) -> str:
@@ -66,10 +69,12 @@ def _explain(error: Mapping[str, Any]) -> str:
         return f"{key} {error['ctx']['error']}".strip()
     if error["type"] == "extra_forbidden":
         return _unknown_key(error["loc"])
-    field = dict(_fields())[key]
+    field = spec_fields()[key]
     example = (field.examples or [""])[0]
     if error["type"] == "missing":
-        return f"{key} is missing. It must be {field.description}. Try {error['loc'][-1]} = {example}."
+        return (
+            f"{key} is missing. It must be {field.description}. Try {error['loc'][-1]} = {example}."
+        )
     verb = "has" if isinstance(error["loc"][-1], int) else "is"
     return (
         f"{key} {verb} {_as_toml(error['input'])}, but it must be {field.description}. "
@@ -82,7 +87,7 @@ def _unknown_key(location: tuple[str, ...]) -> str:
     table = ".".join(tables)
     shown = ".".join(location)[:60]
     complaint = f"{shown if shown.isprintable() else repr(shown)} is not a known key."
-    keys = {key.rpartition(".")[2]: key.rpartition(".")[0] for key, _ in _fields()}
+    keys = {key.rpartition(".")[2]: key.rpartition(".")[0] for key in spec_fields()}
     close = difflib.get_close_matches(name.lower(), keys, n=1)
     if not close:
         known = ", ".join(key for key, home in keys.items() if home == table)

@@ -114,7 +114,9 @@ class BandBasis:
         values = np.zeros((len(points), len(self._recurrence)), complex)
         values[:, 0] = self._over_d.at_delta(points) * self._scale
         for k, column in enumerate(self._recurrence.T):
-            values[:, k + 1] = (values[:, k] * points / self._radius - values @ column) / column[k + 1]
+            values[:, k + 1] = (values[:, k] * points / self._radius - values @ column) / column[
+                k + 1
+            ]
         return values
 
     def coordinates(self, values: Complexes) -> Floats:

@@ -34,7 +34,10 @@ def synthesise_ntf(order: int, band: float, hinf: float, objective: str) -> Tran
     for _ in range(_MAX_STEPS):
         before = depth
         for candidate in _candidates(ntf, band, target, objective, 10 ** (depth / 20)):
-            if within_bound(candidate, hinf) and (found := in_band_db(candidate, band, objective)) < depth:
+            if (
+                within_bound(candidate, hinf)
+                and (found := in_band_db(candidate, band, objective)) < depth
+            ):
                 ntf, depth = candidate, found
                 break
         if before - depth < _CONVERGED_DB:

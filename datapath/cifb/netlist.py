@@ -73,7 +73,9 @@ class _Netlist:
         nearest = build.floor("nearest", raised, 0)
         if nearest.fraction < 0:
             raise ValueError("the last integrator must resolve a quantiser step")
-        return build.clamp("code", nearest, (0, levels - 1), f"0 stands for -1, {levels - 1} for +1")
+        return build.clamp(
+            "code", nearest, (0, levels - 1), f"0 stands for -1, {levels - 1} for +1"
+        )
 
     def _output(self) -> Value:
         middle = self.build.constant(self.layout.middle_code)
@@ -109,7 +111,9 @@ class _Netlist:
         elif term.role is Role.OUTPUT:
             source = self.output
         else:
-            stem, whole = ("error", self.error) if term.role is Role.ERROR else ("wanted", self.wanted)
+            stem, whole = (
+                ("error", self.error) if term.role is Role.ERROR else ("wanted", self.wanted)
+            )
             source = build.floor(f"{stem}_{index + 1}", whole, stage.input_fraction)
         note = f"times {abs(term.factor):.6g} = {describe_digits(abs(term.factor))}"
         return build.multiply(name, source, term.factor, note)

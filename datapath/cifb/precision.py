@@ -85,11 +85,15 @@ def _with(stages: Stages, index: int, **changes: int | bool) -> Stages:
     return (*stages[:index], replace(stages[index], **changes), *stages[index + 1 :])
 
 
-def _descend(model: NoiseModel, stages: Stages, moves: Callable[[Stages], Iterator[Stages]]) -> Stages:
+def _descend(
+    model: NoiseModel, stages: Stages, moves: Callable[[Stages], Iterator[Stages]]
+) -> Stages:
     """Makes the move that adds least noise, for as long as one fits."""
     while True:
         options = [(model.shares(option), option) for option in moves(stages)]
-        fitting = [(s.in_band.sum() + s.total.sum(), option) for s, option in options if s.load <= 1]
+        fitting = [
+            (s.in_band.sum() + s.total.sum(), option) for s, option in options if s.load <= 1
+        ]
         if not fitting:
             return stages
         stages = min(fitting, key=lambda pair: pair[0])[1]

@@ -28,7 +28,6 @@ from .coefficients import (
 
 _MAX_BITS = 30
 _ZEROS_SHARE = 0.5  # of the loss; the feedback coefficients get the rest
-_REACH = 0.05  # how far the NTF's denominator may move, relative to itself
 _UNIT = 1e-3  # of the linear program's variables, well above its tolerance
 _DC_GAIN_ERROR = 1e-4
 
@@ -39,6 +38,11 @@ class RoundingGoal:
     band: float
     hinf: float
     max_loss_db: float
+
+    @property
+    def reach(self) -> float:
+        """How far the NTF's denominator may move, relative to itself."""
+        return min(0.25 * self.max_loss_db, 0.05)
 
     @cached_property
     def _depths(self) -> dict[str, float]:
@@ -59,11 +63,12 @@ class _PoleMoves:
     |r| >= Re r. So lower bounds on Re r bound the NTF, and keep it stable.
     """
 
-    def __init__(self, goal: RoundingGoal, sections: Sequence[Section], hinf: float) -> None:
+    def __init__(
+        self, goal: RoundingGoal, sections: Sequence[Section], grid: Floats, hinf: float
+    ) -> None:
         self.start = Cifb.with_poles(sections, goal.ntf.poles)
         unmoved = Transfer.from_roots(zeros_of(sections), goal.ntf.poles)
         self.zeros_loss_db = goal.loss_db(unmoved)
-        grid = np.union1d(resolving_grid(goal.ntf, density=24), np.linspace(0, goal.band, 16))
         points = delta(grid)
         ratios = stage_numerators(sections, points)
         ratios *= Transfer(poles=goal.ntf.poles).at_delta(points)[:, None]
@@ -80,7 +85,7 @@ class _PoleMoves:
             ]
         )
         room = 1 - np.abs(unmoved.at_delta(points)) / hinf
-        limits = [room, np.full(2 * len(near), _REACH), np.zeros(len(in_band))]
+        limits = [room, np.full(2 * len(near), goal.reach), np.zeros(len(in_band))]
         self._limits = np.concatenate(limits) / _UNIT
 
     def extreme(self, index: int, sign: int, fixed: dict[int, float]) -> float | None:
@@ -92,7 +97,9 @@ class _PoleMoves:
 
     def least_loss_db(self) -> float:
         lift = self.extreme(-1, -1, {})
-        return np.inf if lift is None else self.zeros_loss_db - float(amplitude_db(1 + lift * _UNIT))
+        return (
+            np.inf if lift is None else self.zeros_loss_db - float(amplitude_db(1 + lift * _UNIT))
+        )
 
 
 def _section_options(section: Section, field: str) -> Iterator[Section]:
@@ -103,7 +110,7 @@ def _section_options(section: Section, field: str) -> Iterator[Section]:
     return (replace(section, **{field: option}) for option in options)
 
 
-def _round_sections(goal: RoundingGoal, hinf: float) -> list[Section]:
+def _round_sections(goal: RoundingGoal, grid: Floats, hinf: float) -> list[Section]:
     sections = list(sections_for(goal.ntf.zeros))
     fields = [
         (index, field)
@@ -116,8 +123,8 @@ def _round_sections(goal: RoundingGoal, hinf: float) -> list[Section]:
             trial = [*sections[:index], option, *sections[index + 1 :]]
             unmoved = Transfer.from_roots(zeros_of(trial), goal.ntf.poles)
             # The poles can win back no more than their reach, so most options need no program.
-            hopeful = goal.loss_db(unmoved) <= allowed + amplitude_db(1 + _REACH)
-            if hopeful and _PoleMoves(goal, trial, hinf).least_loss_db() <= allowed:
+            hopeful = goal.loss_db(unmoved) <= allowed + amplitude_db(1 + goal.reach)
+            if hopeful and _PoleMoves(goal, trial, grid, hinf).least_loss_db() <= allowed:
                 sections = trial
                 break
         else:
@@ -125,8 +132,10 @@ def _round_sections(goal: RoundingGoal, hinf: float) -> list[Section]:
     return sections
 
 
-def _round_feedback(goal: RoundingGoal, sections: Sequence[Section], hinf: float) -> Cifb:
-    moves = _PoleMoves(goal, sections, hinf)
+def _round_feedback(
+    goal: RoundingGoal, sections: Sequence[Section], grid: Floats, hinf: float
+) -> Cifb:
+    moves = _PoleMoves(goal, sections, grid, hinf)
     start = np.array(moves.start.feedback)
     lift = 10 ** ((moves.zeros_loss_db - 0.98 * goal.max_loss_db) / 20) - 1
     fixed = {len(start): lift / _UNIT}
@@ -140,7 +149,10 @@ def _round_feedback(goal: RoundingGoal, sections: Sequence[Section], hinf: float
         row = moves.mix[index]
         so_far = row @ (feedback - start)
         ends = start[index] + (np.array([low + kept_back, high - kept_back]) - so_far) / row[index]
-        feedback[index] = cheapest_between(ends.min(), ends.max())
+        # A feedback of 0 would leave its integrator with nothing to do.
+        feedback[index] = cheapest_between(ends.min(), ends.max()) or round_to_bits(
+            max(ends, key=abs) / 2, 4
+        )
         fixed[index] = float(row @ (feedback - start))
     return Cifb(tuple(sections), tuple(map(float, feedback)))
 
@@ -148,10 +160,11 @@ def _round_feedback(goal: RoundingGoal, sections: Sequence[Section], hinf: float
 def _compensated(goal: RoundingGoal) -> Cifb | None:
     # The margin covers peaks between grid points. It costs about a twentieth of the loss.
     margin = 0.005 * goal.max_loss_db / len(goal.ntf.poles)
-    for widening in (1, 3):
+    for density, widening in ((24, 1), (96, 3)):
+        grid = np.union1d(resolving_grid(goal.ntf, density=density), np.linspace(0, goal.band, 16))
         hinf = goal.hinf ** (1 - margin * widening)
         try:
-            cifb = _round_feedback(goal, _round_sections(goal, hinf), hinf)
+            cifb = _round_feedback(goal, _round_sections(goal, grid, hinf), grid, hinf)
         except InfeasibleError:
             continue
         if goal.is_met_by(cifb):
@@ -163,13 +176,15 @@ def _plain(goal: RoundingGoal) -> Cifb | None:
     """Every coefficient to the same number of bits. Exact for NTFs such as (1 - 1/z)^n."""
     for bits in range(2, _MAX_BITS + 1):
         sections = [
-            Section(round_to_bits(s.damping, bits), s.resonance and round_to_bits(s.resonance, bits))
+            Section(
+                round_to_bits(s.damping, bits), s.resonance and round_to_bits(s.resonance, bits)
+            )
             for s in sections_for(goal.ntf.zeros)
         ]
         exact = Cifb.with_poles(sections, goal.ntf.poles)
         cifb = replace(exact, feedback=tuple(round_to_bits(a, bits) for a in exact.feedback))
         drift = Transfer(cifb.ntf.poles, goal.ntf.poles).response(resolving_grid(goal.ntf)) - 1
-        if np.abs(drift).max() <= _REACH and goal.is_met_by(cifb):
+        if np.abs(drift).max() <= goal.reach and goal.is_met_by(cifb):
             return cifb
     return None
 

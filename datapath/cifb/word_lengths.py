@@ -12,10 +12,10 @@ from ...model.loop import runaway_error
 from ...model.stimuli import RECORD, stability_stimuli, tone, tone_bin
 from ..compiled import CompiledGraph
 from ..fixed_loop import RunawayLimit, to_words
-from .precision import NoiseModel, fraction_reason, shortest_fractions
 from .coefficients import Cifb
 from .layout import Layout, Stage
 from .netlist import cifb_graph, integrator_name
+from .precision import NoiseModel, fraction_reason, shortest_fractions
 
 _SWING_SAMPLES = 16 * RECORD
 _ROUNDING_ROOM = 1.05
@@ -102,7 +102,9 @@ def choose_words(layout: Layout, goal: ScalingGoal) -> tuple[Layout, list[WordCh
 
     def scaled(index: int, stage: Stage) -> Stage:
         top = _top(max(goal.headroom * swings[index], worst[index], 2.0**-stage.fraction))
-        return replace(stage, top=top, fraction=max(stage.fraction, model.least_fraction(index, top)[0]))
+        return replace(
+            stage, top=top, fraction=max(stage.fraction, model.least_fraction(index, top)[0])
+        )
 
     stages = tuple(scaled(index, stage) for index, stage in enumerate(stages))
     choices = [

@@ -38,7 +38,9 @@ class Diagram:
 
     def local_feedback(self, tap: int, x: int, y: int, label: str) -> None:
         """From the wire at `tap`, back along height `y`, into the adder at `x`."""
-        self.arrow((tap, _MAIN_Y), (tap, y), (x + 18, y), (x + 18, _MAIN_Y - 24), (x + 7, _MAIN_Y - 9))
+        self.arrow(
+            (tap, _MAIN_Y), (tap, y), (x + 18, y), (x + 18, _MAIN_Y - 24), (x + 7, _MAIN_Y - 9)
+        )
         self.labels.append((x + 60, y - 5, label, "middle"))
 
 
@@ -70,5 +72,8 @@ def block_diagram(fixed: FixedDesign, levels: int) -> Diagram:
     diagram.arrow((end + 30 + _BOX, _MAIN_Y), (turn + 24, _MAIN_Y))
     diagram.lines.append(f"44,{_INPUT_Y} {end if flat else _LEFT},{_INPUT_Y}")
     diagram.lines.append(f"{turn},{_MAIN_Y} {turn},{_OUTPUT_Y} {_LEFT},{_OUTPUT_Y}")
-    diagram.labels += [(38, _INPUT_Y + 4, "input", "end"), (turn + 28, _MAIN_Y + 4, "output", "start")]
+    diagram.labels += [
+        (38, _INPUT_Y + 4, "input", "end"),
+        (turn + 28, _MAIN_Y + 4, "output", "start"),
+    ]
     return diagram

@@ -37,7 +37,9 @@ def _coefficient_rows(fixed: FixedDesign) -> list[tuple[str, str, str]]:
     for number, stage in enumerate(fixed.integrators, start=1):
         own_feed_in = stage.feed_in if fixed.stf.poles else 0
         values = {"a": stage.feedback, "b": own_feed_in, "g": stage.resonance, "d": stage.damping}
-        rows += [(f"{key}{number}", f"{v:.6g}", describe_digits(v)) for key, v in values.items() if v]
+        rows += [
+            (f"{key}{number}", f"{v:.6g}", describe_digits(v)) for key, v in values.items() if v
+        ]
     return sorted(rows, key=lambda row: row[0][0])
 
 
@@ -61,6 +63,8 @@ def report_html(design: Design, fixed: FixedDesign) -> str:
         words=[_word_row(stage) for stage in fixed.integrators],
         coefficients=_coefficient_rows(fixed),
         diagram=block_diagram(fixed, design.spec.levels),
-        levels=[(f"{n}. {_LEVELS[n]}", list(group)) for n, group in groupby(checks, lambda c: c.level)],
+        levels=[
+            (f"{n}. {_LEVELS[n]}", list(group)) for n, group in groupby(checks, lambda c: c.level)
+        ],
         spec="\n".join(spec_lines(design)),
     )

@@ -7,6 +7,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from ...datapath.fixed_loop import fixed_loops
 from ...model.arrays import Floats
@@ -53,8 +54,12 @@ class _Plots:
         self.ntfs = (("designed", design.ntf, _FLOATING, "-"), ("rounded", fixed.ntf, _FIXED, "--"))
 
     def _frequency_axis(self, axes: Axes, lowest: float) -> None:
-        axes.set(xscale="log", xlim=(lowest * self.rate, self.rate / 2), xlabel=self.frequency_label)
-        axes.axvspan(lowest * self.rate, self.spec.band * self.rate, color=_BAND, zorder=0, label="band")
+        axes.set(
+            xscale="log", xlim=(lowest * self.rate, self.rate / 2), xlabel=self.frequency_label
+        )
+        axes.axvspan(
+            lowest * self.rate, self.spec.band * self.rate, color=_BAND, zorder=0, label="band"
+        )
 
     def ntf(self) -> Figure:
         figure, (whole, top) = _figure(2)
@@ -64,19 +69,29 @@ class _Plots:
             gain = np.abs(ntf.response(grid))
             whole.plot(grid * self.rate, amplitude_db(gain), style, color=colour, label=label)
             top.plot(grid * self.rate, gain, style, color=colour)
-        whole.plot(grid * self.rate, amplitude_db(self.fixed.stf.response(grid)), color="#555555", lw=0.8, label="signal")
+        whole.plot(
+            grid * self.rate,
+            amplitude_db(self.fixed.stf.response(grid)),
+            color="#555555",
+            lw=0.8,
+            label="signal",
+        )
         peak = in_band_db(self.fixed.ntf, band, "peak")
-        whole.hlines(peak, 0, band * self.rate, "#555555", ":", label=f"in-band peak, {peak:.1f} dB")
+        whole.hlines(
+            peak, 0, band * self.rate, "#555555", ":", label=f"in-band peak, {peak:.1f} dB"
+        )
         self._frequency_axis(whole, band / 30)
-        whole.set(ylabel="Gain, dB", ylim=(peak - 35, None), title="The whole response")
+        whole.set(ylabel="Gain, dB", ylim=(peak - 45, None), title="The whole response")
         highest = float(np.abs(self.design.ntf.response(grid)).max())
         if hinf:
             whole.axhline(float(amplitude_db(hinf)), color=_LIMIT, lw=0.8)
             top.axhline(hinf, color=_LIMIT, lw=0.8, label=f"limit, {hinf:g}")
             top.legend(loc="lower right")
         top.set(xlabel=self.frequency_label, ylabel="Gain", title="Near the peak gain")
+        if self.spec.sample_rate:
+            top.xaxis.set_major_formatter(EngFormatter(sep=""))
         top.set(xlim=(0, self.rate / 2), ylim=(0.94 * highest, 1.015 * highest))
-        whole.legend(loc="center left")
+        whole.legend(loc="lower right")
         return figure
 
     def roots(self) -> Figure:
@@ -91,7 +106,9 @@ class _Plots:
             axes.set(xlabel="Real part", ylabel="Imaginary part")
         whole.set_aspect("equal", "datalim")
         whole.set_title("The unit circle")
-        reach = 1.15 * max(np.abs(np.array(self.fixed.ntf.zeros) - 1).max(), 2 * np.pi * self.spec.band)
+        reach = 1.15 * max(
+            np.abs(np.array(self.fixed.ntf.zeros) - 1).max(), 2 * np.pi * self.spec.band
+        )
         near.set(xlim=(1 - reach, 1 + reach / 2), ylim=(-reach, reach), title="Near the band")
         near.ticklabel_format(useOffset=False)
         figure.legend(*near.get_legend_handles_labels(), loc="outside right center")
@@ -110,21 +127,32 @@ class _Plots:
             # The middle bin of a full-scale sine holds a power of 1/3.
             level = power_db(3 * power)
             label += f", SQNR {result.sqnr_db:.1f} dB"
-            axes.plot(bins * self.rate / RECORD, level, color=colour, lw=0.7, alpha=0.85, label=label)
+            axes.plot(
+                bins * self.rate / RECORD, level, color=colour, lw=0.7, alpha=0.85, label=label
+            )
             axes.set_ylim(max(float(np.percentile(level, 0.5)), -350) - 15, 5)
         self._frequency_axis(axes, max(spec.band / 300, 1 / RECORD))
-        axes.set(ylabel="dB of full scale, in each bin", title=f"A tone at {amplitude:g} of full scale")
+        axes.set(
+            ylabel="dB of full scale, in each bin", title=f"A tone at {amplitude:g} of full scale"
+        )
         axes.legend(loc="upper left")
         return figure
 
     def sqnr(self) -> Figure:
         figure, [axes] = _figure()
-        models = (("floating", self.fixed.floating, _FLOATING, "-"), ("fixed point", self.fixed.simulated, _FIXED, "--"))
+        models = (
+            ("floating", self.fixed.floating, _FLOATING, "-"),
+            ("fixed point", self.fixed.simulated, _FIXED, "--"),
+        )
         for label, figures, colour, style in models:
             values = np.array(figures.sqnr_db, float)
-            axes.plot(AMPLITUDES, np.where(values > -20, values, np.nan), style, color=colour, label=label)
+            axes.plot(
+                AMPLITUDES, np.where(values > -20, values, np.nan), style, color=colour, label=label
+            )
         stable = self.fixed.simulated.stable_input
-        axes.axvspan(stable, 1, color="#fbeceb", zorder=0, label=f"past the stable input, {stable:g}")
+        axes.axvspan(
+            stable, 1, color="#fbeceb", zorder=0, label=f"past the stable input, {stable:g}"
+        )
         axes.set(xlim=(0, 1), xlabel="Amplitude, of full scale", ylabel="SQNR, dB")
         axes.legend(loc="lower center")
         return figure
@@ -133,7 +161,15 @@ class _Plots:
 def _mark_roots(axes: Axes, ntf: Transfer, label: str, colour: str, size: int) -> None:
     for kind, roots, marker in (("zeros", ntf.zeros, "o"), ("poles", ntf.poles, "x")):
         points = np.array(roots)
-        axes.plot(points.real, points.imag, marker, color=colour, ms=size, mfc="none", label=f"{label} {kind}")
+        axes.plot(
+            points.real,
+            points.imag,
+            marker,
+            color=colour,
+            ms=size,
+            mfc="none",
+            label=f"{label} {kind}",
+        )
 
 
 def _thinned(spectrum: Floats, kept: int) -> tuple[Floats, Floats]:
@@ -148,4 +184,7 @@ def plot_images(design: Design, fixed: FixedDesign) -> dict[str, str]:
     with mpl.rc_context():
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)
-        return {draw.__name__: _image(draw()) for draw in (plots.ntf, plots.roots, plots.spectra, plots.sqnr)}
+        return {
+            draw.__name__: _image(draw())
+            for draw in (plots.ntf, plots.roots, plots.spectra, plots.sqnr)
+        }

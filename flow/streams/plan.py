@@ -92,7 +92,11 @@ def checked_blocks(source: Source, size: int = _BLOCK) -> Iterator[Floats]:
         limit = 1e6 if source.audio_rate else 1
         if (wrong := np.argwhere(~(np.abs(block) <= limit))).size:
             row, channel = wrong[0]
-            remedy = "Correct it" if source.audio_rate else "Scale it, or give --words if these are input words"
+            remedy = (
+                "Correct it"
+                if source.audio_rate
+                else "Scale it, or give --words if these are input words"
+            )
             raise InputError(
                 f"{source.path}: sample {done + row + 1} of channel {channel + 1} is "
                 f"{block[row, channel]:g} of full scale, which runs from -1 to 1. {remedy}."

@@ -66,7 +66,9 @@ def _dsf_header(rate: int, channels: int, frames: int, data_bytes: int) -> bytes
     return b"".join(
         [
             struct.pack("<4sQQQ", b"DSD ", 28, _DSF_HEADER + data_bytes, 0),
-            struct.pack("<4sQ6IQ2I", b"fmt ", 52, 1, 0, layout, channels, rate, 1, frames, _DSF_BLOCK, 0),
+            struct.pack(
+                "<4sQ6IQ2I", b"fmt ", 52, 1, 0, layout, channels, rate, 1, frames, _DSF_BLOCK, 0
+            ),
             struct.pack("<4sQ", b"data", 12 + data_bytes),
         ]
     )

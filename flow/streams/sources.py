@@ -82,7 +82,9 @@ def _npy(path: Path, word_lsb: float, words: bool) -> Source:
     # Not a memory map, whose pages would pile up in the process as the file is read.
     def read(size: int) -> Iterator[Floats]:
         def items(first: int, count: int) -> Floats:
-            return np.fromfile(path, dtype, count, offset=start + first * dtype.itemsize).astype(float)
+            return np.fromfile(path, dtype, count, offset=start + first * dtype.itemsize).astype(
+                float
+            )
 
         for first in range(0, frames, size):
             count = min(size, frames - first)
@@ -113,7 +115,11 @@ def _csv_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
                 )
             # Where another separator is in use, a comma is a decimal point.
             separator = next((each for each in ";\t" if each in line), ",")
-            cells = next(csv.reader([line], delimiter=separator)) if '"' in line else line.split(separator)
+            cells = (
+                next(csv.reader([line], delimiter=separator))
+                if '"' in line
+                else line.split(separator)
+            )
             while cells and not cells[-1].strip():
                 cells.pop()
             if cells and not cells[0].startswith("#"):

@@ -1,0 +1,53 @@
+import os
+import shutil
+
+import pytest
+from helpers import EXAMPLES, write_spec
+from hypothesis import HealthCheck, settings
+from noiseshaper import flow
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    for mark in item.iter_markers("debian"):
+        program, package = mark.args
+        if not shutil.which(program):
+            stop = pytest.fail if os.environ.get("CI") else pytest.skip
+            stop(f"needs the Debian package {package}")
+
+
+def _built(spec, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("build")
+    flow.build(spec, folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def dac(tmp_path_factory):
+    """The README's example, built. Tests must not change it."""
+    return _built(EXAMPLES / "audio_dac.toml", tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def ladder(tmp_path_factory):
+    """A multi-bit design with dither, built. Tests must not change it."""
+    return _built(EXAMPLES / "multibit.toml", tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def second_order(tmp_path_factory):
+    """A given NTF with a low-pass signal path, built. Tests must not change it."""
+    return _built(EXAMPLES / "own_ntf.toml", tmp_path_factory)
+
+
+@pytest.fixture
+def spec_file(tmp_path):
+    return lambda **keys: write_spec(tmp_path / "spec.toml", **keys)

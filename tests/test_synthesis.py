@@ -1,0 +1,90 @@
+import cvxpy as cp
+import numpy as np
+import oracles
+import pytest
+from helpers import cli, designed, stored
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from noiseshaper.synth import ntf as synthesis
+from noiseshaper.synth.bases import BandBasis, CircleBasis
+from noiseshaper.synth.lmi import bound_gain, minimise
+
+
+@pytest.mark.parametrize(
+    ("order", "osr", "hinf", "depth_db"),
+    [
+        (2, 64, 1.5, -46.2),
+        (4, 64, 1.5, -82.6),
+        (5, 32, 1.5, -68.3),
+        (8, 64, 1.5, -132.3),
+        (5, 256, 1.5, -157.1),
+        (6, 8, 4.0, -60.8),
+    ],
+)
+def test_design_reaches_the_best_known_depth(spec_file, tmp_path, order, osr, hinf, depth_db):
+    spec = spec_file(order=order, osr=osr, objective="peak", stability={"hinf": hinf})
+    assert cli("design", spec, "-o", tmp_path / "out").exit_code == 0
+    design = stored(tmp_path / "out")
+    found = oracles.in_band_peak_db(design["transfer"], osr)
+    assert found <= depth_db
+    assert oracles.gain(design["transfer"]).max() <= hinf
+    assert design["figures"]["in_band_peak_db"] == pytest.approx(found, abs=1e-4)
+
+
+@settings(max_examples=12)
+@given(
+    st.integers(1, 8), st.integers(4, 1024), st.floats(1.05, 20), st.sampled_from(["peak", "power"])
+)
+def test_any_ntf_is_stable_monic_and_uses_its_whole_bound(order, osr, hinf, objective):
+    ntf = designed(order=order, osr=osr, objective=objective, stability={"hinf": hinf}).ntf
+    assert (len(ntf.zeros), len(ntf.poles), ntf.gain) == (order, order, 1)
+    assert np.abs(ntf.poles).max() < 1
+    assert 0.99 * hinf < oracles.gain(ntf.to_json()).max() <= hinf
+
+
+def test_the_highest_order_at_the_highest_osr_keeps_its_digits():
+    ntf = designed(order=12, osr=1024).ntf.to_json()
+    assert oracles.in_band_peak_db(ntf, 1024) < -435
+    assert oracles.gain(ntf).max() <= 1.5
+
+
+def test_each_objective_wins_by_its_own_measure():
+    peak, power = (
+        oracles.gain(designed(order=5, objective=objective).ntf.to_json(), 1 / 64, 5001)
+        for objective in ("peak", "power")
+    )
+    assert peak.max() < 0.6 * power.max()
+    assert np.mean(power**2) < 0.8 * np.mean(peak**2)
+
+
+@pytest.mark.parametrize("band", [None, 0.1, 0.001])
+def test_the_lmi_gives_the_true_peak_gain_with_no_grid(band):
+    ntf = designed(order=4, osr=round(0.5 / (band or 0.01))).ntf
+    basis = BandBasis(ntf.poles, band) if band else CircleBasis(ntf.poles)
+    peak = oracles.gain(ntf.to_json(), band or 0.5).max()
+    numerator = cp.Constant(basis.coordinates(ntf.at_delta(basis.points) / peak))
+    one = basis.coordinates(np.ones(len(basis.points), complex))
+    squared = cp.Variable()
+    assert minimise(squared, [bound_gain(basis.arc, numerator, cp.Constant(one), one, squared)])
+    assert squared.value == pytest.approx(1, abs=1e-4)
+
+
+def test_a_wrong_answer_from_the_solver_is_not_believed(monkeypatch):
+    def lie(cost, constraints):
+        for variable in cp.Problem(cp.Minimize(cost), constraints).variables():
+            variable.save_value(np.full(variable.shape, 0.3))
+        return True
+
+    monkeypatch.setattr(synthesis, "minimise", lie)
+    ntf = synthesis.synthesise_ntf(4, 1 / 64, 1.5, "peak")
+    assert oracles.gain(ntf.to_json()).max() <= 1.5
+
+
+def test_a_given_ntf_past_its_bound_is_infeasible(spec_file, tmp_path):
+    ntf = {"zeros": [[1, 0], [1, 0]], "poles": [[0, 0], [0, 0]]}
+    result = cli("design", spec_file(ntf=ntf, stability={"hinf": 3.9}), "-o", tmp_path / "out")
+    assert result.exit_code == 1
+    assert (
+        "spec.toml: stability.hinf is 3.9, but the given ntf has a peak gain of 4" in result.stderr
+    )
+    assert designed(ntf=ntf, stability={"hinf": 4}).ntf.zeros == (1, 1)
