@@ -52,9 +52,8 @@ def print_design(result: Result) -> None:
         click.echo(f"  {label:<32}{''.join(f'{figure:<20}' for figure in figures)}".rstrip())
     if fixed:
         words = ", ".join(str(stage.bits) for stage in fixed.integrators)
-        click.echo(
-            f"  Integrators of {words} bits; {fixed.graph.adders} adders; {design.input_bits}-bit input"
-        )
+        adders, bits = fixed.graph.adders, design.input_bits
+        click.echo(f"  Integrators of {words} bits; {adders} adders; {bits}-bit input")
     _print_notes(
         (*result.notes, *(f"Not run: {c.detail}" for c in design.checks if c.passed is None))
     )

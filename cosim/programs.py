@@ -23,7 +23,7 @@ def _random_points(graph: Graph, rng: np.random.Generator, count: int) -> Words:
 def _either_side(
     observe: Callable[[Words], int], base: Words, column: int, extreme: int
 ) -> Iterator[Words]:
-    """Two points one apart in `column`, between `base` and `extreme`, that `observe` tells apart."""
+    """Two neighbours in `column`, between `base` and `extreme`, that `observe` tells apart."""
     near, far = base.copy(), base.copy()
     far[column] = extreme
     seen = observe(near)

@@ -152,7 +152,8 @@ def model_checks(design: Design, fixed: FixedDesign) -> list[Check]:
             "Fixed point keeps the peak SQNR",
             _MODELS,
             peak_loss <= limit + scatter,
-            f"loss {peak_loss:.2f} dB, limit {limit:g} dB plus {scatter:.1f} dB for the scatter of one record",
+            f"loss {peak_loss:.2f} dB, limit {limit:g} dB plus {scatter:.1f} dB "
+            "for the scatter of one record",
         ),
         Check(
             2,
@@ -161,7 +162,8 @@ def model_checks(design: Design, fixed: FixedDesign) -> list[Check]:
             found.stable_input >= needed
             and lost_input(found) is None
             and floating.stable_input >= required_input(spec),
-            f"no overload at {found.stable_input:g} in 4 runs of {LONG_TEST:,} samples; "
+            f"no overload at {found.stable_input:g} for DC, tones and a sweep, "
+            f"each {LONG_TEST:,} samples or more; "
             f"floating {floating.stable_input:g}, needed {needed:g}"
             + f"; a tone at {lost_input(found)} is lost"
             * (lost_input(found) is not None),

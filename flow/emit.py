@@ -45,7 +45,7 @@ def code_files(design: Design, fixed: FixedDesign) -> dict[str, str]:
         fixed.graph,
         summary,
         input_meaning=f"a signed word of {bits} bits, which stands for word / 2^{bits - 1}",
-        output_meaning=f"a code from 0 to {spec.levels - 1}, which stands for -1 to +1 in equal steps",
+        output_meaning=f"a code from 0 to {spec.levels - 1}, for -1 to +1 in equal steps",
     )
     vectors = make_vectors(fixed.graph, fixed.simulated.stable_input)
     return {

@@ -86,11 +86,7 @@ def cautions(design: Design) -> list[str]:
             f"In simulation the signal's gain strays by {simulated.gain_error_db:.2f} dB from the "
             "linear model's, as the loop's gain is low. Raise osr, order or levels."
         )
-    if (
-        simulated.recovery_input is not None
-        and simulated.recovery_input < simulated.stable_input - 0.01
-    ):
-        notes.append(
-            f"After an overload, the loop settles once the input is {simulated.recovery_input:g} or less."
-        )
+    recovers = simulated.recovery_input
+    if recovers is not None and recovers < simulated.stable_input - 0.01:
+        notes.append(f"After an overload, the loop settles once the input is {recovers:g} or less.")
     return notes

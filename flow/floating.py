@@ -30,8 +30,8 @@ def _ntf(spec: ModulatorSpec) -> Transfer:
     ntf = Transfer.from_json(spec.ntf.model_dump())
     if hinf and not within_bound(ntf, hinf):
         raise InfeasibleError(
-            f"stability.hinf is {hinf}, but the given ntf has a peak gain of {peak_gain(ntf):.10g}. "
-            "Raise the bound, or leave it out."
+            f"stability.hinf is {hinf}, but the given ntf has a peak gain of "
+            f"{peak_gain(ntf):.13g}. Raise the bound, or leave it out."
         )
     return ntf
 

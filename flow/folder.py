@@ -32,7 +32,7 @@ def _written_before(folder: Path) -> dict[str, str]:
 
 def _unwritable(folder: Path, error: OSError) -> InputError:
     return InputError(
-        f"{folder}: cannot be written ({error.strerror}). Free it, or choose another folder with -o."
+        f"{folder}: cannot be written ({error.strerror}). Choose another folder with -o."
     )
 
 

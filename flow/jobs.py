@@ -1,4 +1,4 @@
-"""The four jobs. Each imports what it needs when it starts, so that bad input is refused at once."""
+"""The four jobs. Each imports what it needs late, so that bad input is refused at once."""
 
 import json
 from collections.abc import Iterator

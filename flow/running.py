@@ -152,7 +152,7 @@ def _notes(
     if channels.clipped:
         yield f"{channels.clipped:,} samples passed full scale, and were held to it. Lower --gain."
     if suffix == ".dsf" and rates.modulator and rates.modulator % 44_100:
-        yield "Many DSD players take only multiples of 44.1 kHz. Set sample_rate = 2_822_400 for them."
+        yield "Many DSD players need a multiple of 44.1 kHz, such as sample_rate = 2_822_400."
 
 
 def run_file(design: Design, request: RunRequest, progress: Progress) -> RunResult:

@@ -70,7 +70,8 @@ class Expressions:
         return text.removeprefix(" + ").strip()
 
     def _compared(self, node: Node, relation: str, value: int) -> str:
-        return f"{self.bits(node, node.width)} {relation} {self.literal(value, node.width, node.signed)}"
+        limit = self.literal(value, node.width, node.signed)
+        return f"{self.bits(node, node.width)} {relation} {limit}"
 
     def _outside(self, node: Node, bits: int) -> str:
         """A value fits if the bits from the new sign bit up are all equal."""

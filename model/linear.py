@@ -35,4 +35,4 @@ def filter_signal(transfer: Transfer, samples: Floats) -> Floats:
     for index, pole in enumerate(transfer.poles):
         numerator = [1, -transfer.zeros[index]] if index < len(transfer.zeros) else [0, 1]
         signal = np.asarray(lfilter(numerator, [1, -pole], signal))
-    return signal.real
+    return np.real(signal)

@@ -1,4 +1,4 @@
-"""Gains of a transfer function, from its zeros and poles alone. Frequencies are in cycles a sample."""
+"""Gains of a transfer function, from its roots alone. Frequencies are in cycles a sample."""
 
 from functools import cache
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.fft import rfft
 
 from .arrays import Floats, Words
 from .loop import LoopFactory
@@ -25,7 +24,7 @@ def power_spectrum(samples: Floats, spread: int = 1) -> Floats:
 
     The window is Hann's to the power `spread`, and a sine covers that many bins each side.
     """
-    return np.abs(rfft(samples * _window(samples.size, spread))) ** 2
+    return np.abs(np.fft.rfft(samples * _window(samples.size, spread))) ** 2
 
 
 def code_values(codes: Words, levels: int) -> Floats:

@@ -1,6 +1,7 @@
 """Finds by simulation how large an input a loop survives, and whether it comes back."""
 
 from bisect import bisect_left
+from itertools import zip_longest
 
 import numpy as np
 
@@ -8,16 +9,14 @@ from .loop import LoopFactory
 from .stimuli import LONG_TEST, RECORD, SETTLE, stability_stimuli
 
 # Overloads thin out gradually below the edge, so a level that only just passed is not claimed.
-EDGE_MARGIN = 0.02
+EDGE_MARGIN = 0.03
 
 
 def is_stable(new_loop: LoopFactory, amplitude: float, osr: int, length: int = LONG_TEST) -> bool:
-    """Whether no stimulus overloads the loop in `length` samples."""
-    runs = [(new_loop(), blocks) for blocks in stability_stimuli(amplitude, osr, length)]
+    """Whether no stimulus overloads the loop in `length` samples or more."""
+    runs = [map(new_loop().process, blocks) for blocks in stability_stimuli(amplitude, osr, length)]
     # In turns, so that whichever stimulus fails first ends the test.
-    return not any(
-        loop.process(next(blocks))[1] for _ in range(length // RECORD) for loop, blocks in runs
-    )
+    return not any(result and result[1] for turn in zip_longest(*runs) for result in turn)
 
 
 def rough_edge(new_loop: LoopFactory, osr: int) -> float:

@@ -55,10 +55,14 @@ def _slow_sweep(amplitude: float, count: int) -> Iterator[Floats]:
 
 
 def stability_stimuli(amplitude: float, osr: int, length: int) -> list[Iterator[Floats]]:
-    """DC, two tones and a slow sweep through every DC level, each as blocks of RECORD samples."""
+    """DC, two tones and a slow sweep through every DC level, each as blocks of RECORD samples.
+
+    DC is nearly always the first to overload a loop, so it runs twice as long, with each sign.
+    """
     count = length // RECORD
     return [
-        _repeated(np.full(RECORD, amplitude), count),
+        _repeated(np.full(RECORD, amplitude), 2 * count),
+        _repeated(np.full(RECORD, -amplitude), 2 * count),
         _repeated(amplitude * _period(tone_bin(osr), RECORD), count),
         _repeated(amplitude * _period(LOW_BIN, RECORD), count),
         _slow_sweep(amplitude, count),

@@ -63,7 +63,7 @@ class CircleBasis:
         """The basis at z = 1 + points, a row for each point."""
         shifted = (points[:, None, None] + 1) * np.eye(len(self._b)) - self._a
         states = np.linalg.solve(shifted, self._b)
-        return np.column_stack([states, np.ones(len(points))])
+        return np.column_stack([states, np.ones(len(points))]).astype(complex)
 
     def coordinates(self, values: Complexes) -> Floats:
         """Of functions given by their values at `points`."""
@@ -126,4 +126,4 @@ class BandBasis:
     def roots(self, coordinates: Floats) -> Complexes:
         comrade = self._recurrence[:-1].copy()
         comrade[:, -1] -= self._recurrence[-1, -1] * coordinates[:-1] / coordinates[-1]
-        return 1 + self._radius * np.linalg.eigvals(comrade).astype(complex)
+        return (1 + self._radius * np.linalg.eigvals(comrade)).astype(complex)

@@ -1,6 +1,8 @@
 """Frequency-domain inequalities as linear matrix inequalities, and the call to the solver."""
 
 import warnings
+from functools import reduce
+from operator import add
 
 import cvxpy as cp
 import numpy as np
@@ -12,12 +14,13 @@ from .bases import Arc
 def _weighted_form(arc: Arc, weights: Floats, matrix: cp.Variable) -> cp.Expression:
     """[F; G]' (weights kron matrix) [F; G], for the arc's pencil F, G."""
     sides = (arc.advanced, arc.current)
-    return cp.sum(
+    return reduce(
+        add,
         [
             weight * (sides[row].T @ matrix @ sides[column])
             for (row, column), weight in np.ndenumerate(weights)
             if weight
-        ]
+        ],
     )
 
 

@@ -18,26 +18,35 @@ from .lmi import bound_gain, minimise
 
 _MAX_STEPS = 60
 _CONVERGED_DB = 0.002
+_SHALLOW_DB = -1.0
 # The solver aims this far below the bound, as a share of log(hinf), to absorb its tolerance.
 _MARGIN = 2e-5
 
 
 def synthesise_ntf(order: int, band: float, hinf: float, objective: str) -> Transfer:
     """`band` is in cycles a sample, and `objective` is "peak" or "power"."""
-    target = hinf ** (1 - _MARGIN)
-    ntf = _chebyshev_start(order, band, target)
+    ntf = _chebyshev_start(order, band, hinf ** (1 - _MARGIN))
     if not within_bound(ntf, hinf):
         raise InfeasibleError(
             f"stability.hinf is {hinf}, too near 1 to compute an NTF that keeps it. Try 1.5."
         )
+    starts = [ntf]
+    if objective == "peak" and in_band_db(ntf, band, "peak") > _SHALLOW_DB:
+        # From so poor a start, poles can cancel the zeros and stay there, at 0 dB.
+        starts.append(_descend(ntf, band, hinf, "power"))
+    found = (_descend(start, band, hinf, objective) for start in starts)
+    return min(found, key=lambda each: in_band_db(each, band, objective))
+
+
+def _descend(ntf: Transfer, band: float, hinf: float, objective: str) -> Transfer:
     depth = in_band_db(ntf, band, objective)
     for _ in range(_MAX_STEPS):
         before = depth
-        for candidate in _candidates(ntf, band, target, objective, 10 ** (depth / 20)):
-            if (
-                within_bound(candidate, hinf)
-                and (found := in_band_db(candidate, band, objective)) < depth
-            ):
+        for candidate in _candidates(
+            ntf, band, hinf ** (1 - _MARGIN), objective, 10 ** (depth / 20)
+        ):
+            found = in_band_db(candidate, band, objective)
+            if found < depth and within_bound(candidate, hinf):
                 ntf, depth = candidate, found
                 break
         if before - depth < _CONVERGED_DB:

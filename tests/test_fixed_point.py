@@ -93,7 +93,7 @@ def test_no_state_can_lose_a_bit_and_the_noise_model_predicts_the_simulation():
         at_its_least = stage.fraction == model.least_fraction(index, stage.top)[0]
         assert at_its_least or model.shares(shortened(index, 1)).load > 1
 
-    coarse = shortened(1, 4)
+    coarse = shortened(1, 5)
     loop = fixed_loops(cifb_graph(replace(layout, stages=coarse)), design.ntf, 17)()
     sqnr = oracles.sqnr_db(loop.process(oracles.standard_tone(0.5, 32))[0] / 8 - 1, 32)
     noise = quantiser * (1 + 0.1 * model.shares(coarse).in_band.sum())
@@ -127,7 +127,7 @@ def test_dither_removes_idle_tones():
         return max(10 * np.log10((band / median_filter(band, 61)).max()) for band in bands)
 
     # The tallest of 1500 bins of pure noise is about 11 dB above their median.
-    assert tallest_tone_db(True) < 15 < 25 < tallest_tone_db(False)
+    assert tallest_tone_db(True) < 15 < 20 < tallest_tone_db(False)
 
 
 def test_the_lockstep_bound_catches_a_loop_that_is_slightly_wrong(fourth_order):

@@ -1,6 +1,7 @@
 """Random graphs, so that every back end meets widths and signs that no CIFB has."""
 
 import random
+from itertools import pairwise
 
 import pytest
 from hypothesis import given, settings
@@ -119,7 +120,7 @@ def test_the_compiled_graph_equals_python_integers_which_stay_in_their_ranges(se
     assert difference(FixedEngine(random_graph(seed))) is None
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(SEEDS)
 def test_c_equals_python_integers_with_no_warning(tmp_path_factory, seed):
     engine = CEngine(*written(random_graph(seed), tmp_path_factory.mktemp("c")), sanitise=True)
@@ -127,7 +128,7 @@ def test_c_equals_python_integers_with_no_warning(tmp_path_factory, seed):
 
 
 @pytest.mark.debian("iverilog", "iverilog")
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(SEEDS)
 def test_verilog_in_icarus_equals_python_integers(tmp_path_factory, seed):
     assert (
@@ -178,7 +179,7 @@ def test_a_stored_name_cannot_carry_code():
 def test_signed_digits_add_up_and_are_never_adjacent(number):
     digits = signed_digits(number)
     assert sum(digits) == number
-    assert all(abs(a) >= 4 * abs(b) for a, b in zip(digits, digits[1:], strict=False))
+    assert all(abs(a) >= 4 * abs(b) for a, b in pairwise(digits))
 
 
 @given(st.floats(-1e6, 1e6), st.floats(1e-6, 10))

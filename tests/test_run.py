@@ -70,7 +70,7 @@ def test_speech_comes_back_as_it_went_in(dac, tmp_path):
 def test_any_common_wav_comes_back_at_its_own_rate(dac, tmp_path, rate, subtype, limit_db):
     audio = tones(rate, [997], seconds=0.6)
     out, _ = heard(dac, tmp_path, audio, rate, subtype)
-    assert error_db(out, audio) < limit_db
+    assert error_db(out, soundfile.read(tmp_path / "in.wav", always_2d=True)[0]) < limit_db
 
 
 def test_loud_audio_is_fitted_to_the_stable_range_unless_the_gain_is_given(dac, tmp_path):

@@ -42,6 +42,11 @@ def test_any_ntf_is_stable_monic_and_uses_its_whole_bound(order, osr, hinf, obje
     assert 0.99 * hinf < oracles.gain(ntf.to_json()).max() <= hinf
 
 
+def test_a_shallow_design_does_not_collapse_to_no_shaping():
+    ntf = designed(order=1, osr=4, objective="peak", stability={"hinf": 1.125}).ntf
+    assert oracles.in_band_peak_db(ntf.to_json(), 4) < -0.5
+
+
 def test_the_highest_order_at_the_highest_osr_keeps_its_digits():
     ntf = designed(order=12, osr=1024).ntf.to_json()
     assert oracles.in_band_peak_db(ntf, 1024) < -435

@@ -16,7 +16,7 @@ from noiseshaper.cosim.verilog_engines import IcarusEngine, VerilatorEngine
 from noiseshaper.flow.emit import code_files
 from noiseshaper.flow.store import load_design
 
-NAMED = r"first differs at sample \d+ \(clock \d+\): (integrator_\d|lfsr|out_data|out_valid|overload) is"
+NAMED = r"first differs at sample \d+ \(clock \d+\): (integrator_\d|lfsr|out_\w+|overload) is"
 
 
 @pytest.fixture

@@ -67,7 +67,7 @@ def stage_numerators(sections: Sequence[Section], points: Complexes) -> Complexe
 
 
 def feedback_for(sections: Sequence[Section], poles: Sequence[complex]) -> tuple[float, ...]:
-    """The a[i] that give these poles: their polynomial is the zeros' plus sum(a[i] numerator[i])."""
+    """The a[i] for these poles: their polynomial is the zeros' plus sum(a[i] numerator[i])."""
     *befores, all_zeros = _exact_products(sections)
     numerators = [
         np.append(before, [0] * power) if power else before

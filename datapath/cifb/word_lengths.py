@@ -17,7 +17,7 @@ from .layout import Layout, Stage
 from .netlist import cifb_graph, integrator_name
 from .precision import NoiseModel, fraction_reason, shortest_fractions
 
-_SWING_SAMPLES = 16 * RECORD
+_SWING_SAMPLES = 8 * RECORD
 _ROUNDING_ROOM = 1.05
 
 

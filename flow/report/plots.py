@@ -3,8 +3,8 @@
 import base64
 import io
 
-import matplotlib as mpl
 import numpy as np
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
@@ -65,10 +65,10 @@ class _Plots:
         figure, (whole, top) = _figure(2)
         band, hinf = self.spec.band, self.spec.stability.hinf
         grid = np.union1d(np.geomspace(band / 30, 0.5, 700), resolving_grid(self.design.ntf)[1:])
-        for label, ntf, colour, style in self.ntfs:
+        for label, ntf, colour, dashes in self.ntfs:
             gain = np.abs(ntf.response(grid))
-            whole.plot(grid * self.rate, amplitude_db(gain), style, color=colour, label=label)
-            top.plot(grid * self.rate, gain, style, color=colour)
+            whole.plot(grid * self.rate, amplitude_db(gain), dashes, color=colour, label=label)
+            top.plot(grid * self.rate, gain, dashes, color=colour)
         whole.plot(
             grid * self.rate,
             amplitude_db(self.fixed.stf.response(grid)),
@@ -99,8 +99,8 @@ class _Plots:
         circle = np.exp(2j * np.pi * np.linspace(-0.5, 0.5, 361))
         arc = np.exp(2j * np.pi * self.spec.band * np.linspace(-1.4, 1.4, 57))
         for axes, outline in ((whole, circle), (near, arc)):
-            axes.plot(outline.real, outline.imag, color="#888888", lw=0.8)
-            axes.plot(arc[8:-8].real, arc[8:-8].imag, color="#b9d3ec", lw=4, label="band")
+            axes.plot(np.real(outline), np.imag(outline), color="#888888", lw=0.8)
+            axes.plot(np.real(arc[8:-8]), np.imag(arc[8:-8]), color="#b9d3ec", lw=4, label="band")
             for (label, ntf, colour, _), size in zip(self.ntfs, (9, 5), strict=True):
                 _mark_roots(axes, ntf, label, colour, size)
             axes.set(xlabel="Real part", ylabel="Imaginary part")
@@ -144,10 +144,14 @@ class _Plots:
             ("floating", self.fixed.floating, _FLOATING, "-"),
             ("fixed point", self.fixed.simulated, _FIXED, "--"),
         )
-        for label, figures, colour, style in models:
+        for label, figures, colour, dashes in models:
             values = np.array(figures.sqnr_db, float)
             axes.plot(
-                AMPLITUDES, np.where(values > -20, values, np.nan), style, color=colour, label=label
+                AMPLITUDES,
+                np.where(values > -20, values, np.nan),
+                dashes,
+                color=colour,
+                label=label,
             )
         stable = self.fixed.simulated.stable_input
         axes.axvspan(
@@ -160,10 +164,9 @@ class _Plots:
 
 def _mark_roots(axes: Axes, ntf: Transfer, label: str, colour: str, size: int) -> None:
     for kind, roots, marker in (("zeros", ntf.zeros, "o"), ("poles", ntf.poles, "x")):
-        points = np.array(roots)
         axes.plot(
-            points.real,
-            points.imag,
+            np.real(roots),
+            np.imag(roots),
             marker,
             color=colour,
             ms=size,
@@ -181,9 +184,7 @@ def _thinned(spectrum: Floats, kept: int) -> tuple[Floats, Floats]:
 
 def plot_images(design: Design, fixed: FixedDesign) -> dict[str, str]:
     plots = _Plots(design, fixed)
-    with mpl.rc_context():
-        mpl.rcdefaults()
-        mpl.rcParams.update(_STYLE)
+    with style.context(["default", _STYLE]):
         return {
             draw.__name__: _image(draw())
             for draw in (plots.ntf, plots.roots, plots.spectra, plots.sqnr)

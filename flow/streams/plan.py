@@ -52,7 +52,7 @@ def plan_rates(spec: ModulatorSpec, source: Source, output: Path) -> Rates:
     if source.audio_rate and not 1 / 16 <= modulator / audio <= _MAX_RATIO:
         raise InputError(
             f"{source.path}: its rate is {audio} Hz and the modulator's is {modulator:.0f} Hz, but "
-            f"the ratio must be from 1/16 to {_MAX_RATIO}. Resample the file, or change sample_rate."
+            f"the ratio must be from 1/16 to {_MAX_RATIO}. Resample it, or change sample_rate."
         )
     if suffix == ".dsf":
         _check_dsf(spec, source, output, modulator)

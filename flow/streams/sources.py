@@ -49,7 +49,7 @@ def _wav(path: Path) -> Source:
     def read(size: int) -> Iterator[Floats]:
         with soundfile.SoundFile(path) as file:
             while len(block := file.read(size, dtype="float64", always_2d=True)):
-                yield block
+                yield np.asarray(block, float)
 
     deep = info.subtype in ("PCM_32", "FLOAT", "DOUBLE")
     return Source(path, info.channels, info.frames, read, info.samplerate, deep)
