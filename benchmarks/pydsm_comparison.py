@@ -8,13 +8,12 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
-from pydsm.delsig import simulateDSM, synthesizeChebyshevNTF, synthesizeNTF
-from pydsm.NTFdesign import ntf_fir_minmax
-
 from noiseshaper.model.loop import FloatLoop
 from noiseshaper.model.norms import in_band_db, peak_gain
 from noiseshaper.model.transfer import Transfer
 from noiseshaper.synth.ntf import synthesise_ntf
+from pydsm.delsig import simulateDSM, synthesizeChebyshevNTF, synthesizeNTF
+from pydsm.NTFdesign import ntf_fir_minmax
 
 Result = TypeVar("Result")
 HINF = 1.5

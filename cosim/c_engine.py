@@ -7,17 +7,20 @@ from .native import NativeEngine, render_harness
 from .sources import Sources
 from .tools import c_compiler, complaint
 
-STRICT_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic")
+_STRICT_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic")
 # A trap needs no run-time library, which not every compiler is installed with.
 _SANITISER_FLAGS = ("-fsanitize=undefined", "-fsanitize-undefined-trap-on-error")
 
 
 class CEngine(NativeEngine):
+    strictness = " ".join(_STRICT_FLAGS)
+
     def __init__(self, sources: Sources, scratch: Path, sanitise: bool = False) -> None:
         super().__init__(sources.graph)
         self._compiler, self._scratch = c_compiler(), scratch
         self._core = f"core/{sources.name}.c"
         self.label = f"c/{sources.name}.c, compiled by {self._compiler.version()}"
+        self.label += ", with UBSan" * sanitise
         self.executable = scratch / "model.exe"
         for suffix in "hc":
             sources.copy(f"c/{sources.name}.{suffix}", scratch / "core")
@@ -37,6 +40,6 @@ class CEngine(NativeEngine):
             )
 
     def warnings(self) -> str | None:
-        flags = [*STRICT_FLAGS, "-Werror", "-O2", "-c", "-o", "strict.o"]
+        flags = [*_STRICT_FLAGS, "-Werror", "-O2", "-c", "-o", "strict.o"]
         result = self._compiler.run([*flags, self._core], self._scratch)
         return complaint(result) if result.returncode else None

@@ -28,15 +28,12 @@ def trace_difference(engine: Engine, program: Words, expected: Words) -> str | N
 
 
 def stream_difference(engine: Engine, words: Words, model: Engine) -> str | None:
-    """None if `words`, in blocks of uneven sizes, give the model's codes and overloads.
-
-    Words outside the input's range must act as its limits.
-    """
+    """None if `words`, in blocks of uneven sizes, give the model's codes and overloads."""
     done = 0
     with engine.stream() as process, model.stream() as expect:
         for block in np.split(words, [1, 1, 4, 1000]):
             codes, overloads = process(block)
-            right_codes, right_overloads = expect(block.clip(*engine.graph.input.range))
+            right_codes, right_overloads = expect(block)
             if (wrong := np.flatnonzero(codes != right_codes)).size:
                 n = wrong[0]
                 return (

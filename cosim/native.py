@@ -5,6 +5,7 @@ They run as separate processes, so a crash or a hang in edited code is reported,
 
 import subprocess
 import threading
+from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -37,6 +38,11 @@ def render_harness(template: str, name: str, graph: Graph, **context: Any) -> st
 
 class NativeEngine(Engine):
     executable: Path
+    strictness: str  # the rules that `warnings` applies
+
+    @abstractmethod
+    def warnings(self) -> str | None:
+        """What the tool has against the generated file."""
 
     def trace(self, program: Words) -> Words:
         result = Tool((str(self.executable),)).run(["trace"], None, program.tobytes(), RUN_SECONDS)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..datapath.compiled import CompiledGraph
 from ..datapath.fixed_loop import to_words
-from ..datapath.graph import Graph
+from ..datapath.graph import Graph, signed_range
 from ..datapath.vectors import varied_samples
 from ..model.arrays import Words
 from .engine import CONTROL, INPUT, LOAD, RESET, VALID
@@ -77,9 +77,19 @@ def make_program(graph: Graph, amplitude: float, size: int) -> Words:
     resets = np.zeros((2, signal.shape[1]), np.int64)
     # A sample that comes during a reset is ignored.
     resets[:, CONTROL], resets[:, INPUT] = (RESET | VALID, RESET), graph.input.high
-    bases = _random_points(graph, rng, min(size // 16, 200))
+    bases = _random_points(graph, rng, min(size // 16, 400))
     points = np.vstack([*_threshold_points(graph, bases), _random_points(graph, rng, size)])
     loads = np.column_stack([np.full(len(points), LOAD | VALID), points])
     # The last loads are each followed by a reset, which must clear whatever they left.
     interrupted = [row for load in loads[-8:] for row in (load, resets[rng.integers(2)])]
     return np.vstack([resets, signal, resets[:1], signal[:size], loads, *interrupted])
+
+
+def beyond_the_limits(program: Words, graph: Graph) -> Words:
+    """The program with each input at a limit moved past it. Only C can be given such words."""
+    program, (low, high) = program.copy(), graph.input.range
+    words = program[:, INPUT]
+    excess = np.where(np.arange(words.size) % 2, 1, 2**32)
+    words += excess * (words == high) - excess * (words == low)
+    words.clip(*signed_range(32), out=words)
+    return program

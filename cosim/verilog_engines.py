@@ -18,7 +18,8 @@ from .native import NativeEngine, render_harness
 from .sources import Sources
 from .tools import Tool, complaint, cxx_compiler, icarus, verilator
 
-_CXX_FLAGS = ("-std=c++17", "-w", "-pthread")
+# Zig sanitises unoptimised code unless it is told not to.
+_CXX_FLAGS = ("-std=c++17", "-w", "-pthread", "-fno-sanitize=undefined")
 
 
 def _stage(sources: Sources, scratch: Path) -> list[str]:
@@ -30,8 +31,14 @@ def _stage(sources: Sources, scratch: Path) -> list[str]:
     return [f"rtl/{sources.name}.v", "probe.v"]
 
 
-def _runtime(compiler: Tool, flags: list[str], identity: str, scratch: Path) -> Path:
+def _compiler_flags() -> list[str]:
+    root = verilator().run(["--getenv", "VERILATOR_ROOT"]).stdout.decode().strip()
+    return [*_CXX_FLAGS, f"-I{root}/include", f"-I{root}/include/vltstd"]
+
+
+def verilator_runtime(scratch: Path) -> Path:
     """Verilator's run-time library, which takes seconds to compile and so is cached."""
+    compiler, flags, identity = cxx_compiler(), _compiler_flags(), _verilator_version(verilator())
     key = hashlib.sha256(repr((identity, compiler.command, compiler.version(), flags)).encode())
     cached = user_cache_path("noiseshaper") / f"verilated-{key.hexdigest()[:16]}.o"
     if cached.is_file():
@@ -59,11 +66,13 @@ def _verilator_version(tool: Tool) -> str:
 
 
 class VerilatorEngine(NativeEngine):
+    strictness = "-Wall, as Verilog-2001"
+
     def __init__(self, sources: Sources, scratch: Path) -> None:
         super().__init__(sources.graph)
         self._tool, self._scratch, compiler = verilator(), scratch, cxx_compiler()
-        name, identity = sources.name, _verilator_version(self._tool)
-        self.label = f"rtl/{name}.v in {identity}"
+        name = sources.name
+        self.label = f"rtl/{name}.v in {_verilator_version(self._tool)}"
         self.executable = scratch / "model.exe"
         self._core, probe = _stage(sources, scratch)
         options = ["--cc", "-O3", "--no-timing", "-Wno-fatal", "-Wno-lint", "-Wno-MULTIDRIVEN"]
@@ -71,9 +80,7 @@ class VerilatorEngine(NativeEngine):
         if (result := self._tool.run([*options, self._core, probe], scratch)).returncode:
             raise VerificationError(f"Verilator rejects {self._core}:\n{complaint(result)}")
 
-        root = self._tool.run(["--getenv", "VERILATOR_ROOT"]).stdout.decode().strip()
-        flags = [*_CXX_FLAGS, f"-I{root}/include", f"-I{root}/include/vltstd"]
-        runtime = _runtime(compiler, flags, identity, scratch)
+        flags, runtime = _compiler_flags(), verilator_runtime(scratch)
         made = sorted(path.name for path in (scratch / "made").glob("*.cpp"))
         harness = render_harness("verilator_model.cpp.j2", name, sources.graph, sources=made)
         (scratch / "main.cpp").write_text(harness)

@@ -2,27 +2,29 @@
 
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..cosim.c_engine import STRICT_FLAGS, CEngine
+from ..cosim.c_engine import CEngine
 from ..cosim.compare import stream_difference, trace_difference
 from ..cosim.engine import Engine
 from ..cosim.models import FixedEngine, ReferenceEngine
 from ..cosim.myhdl_engine import MyhdlEngine
-from ..cosim.programs import make_program
+from ..cosim.native import NativeEngine
+from ..cosim.programs import beyond_the_limits, make_program
 from ..cosim.sources import Sources
 from ..cosim.tools import c_compiler, cxx_compiler, icarus, verilator
-from ..cosim.verilog_engines import IcarusEngine, VerilatorEngine
+from ..cosim.verilog_engines import IcarusEngine, VerilatorEngine, verilator_runtime
 from ..datapath.fixed_loop import to_words
 from ..model.arrays import Words
 from ..model.stimuli import tone, tone_bin
 from ..spec.errors import ToolError, VerificationError
-from .checks import failures
 from .records import Check, Design, FixedDesign
 
 # Program sizes that take each engine a second or two.
@@ -30,10 +32,15 @@ _NATIVE, _ICARUS, _REFERENCE, _MYHDL = 16384, 512, 256, 48
 _SAME = "Equal to the fixed-point model on every clock, state included"
 
 
-def require_tools() -> None:
-    """Raises ToolError now, rather than after the design."""
+@contextmanager
+def preparing_tools() -> Iterator[None]:
+    """Names a missing tool at once, and fills Verilator's cache while other work goes on."""
     for find in (c_compiler, cxx_compiler, verilator):
         find()
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(1) as pool:
+        # If this fails, so will the engine, which reports it.
+        pool.submit(verilator_runtime, Path(scratch))
+        yield
 
 
 class _CodeChecks:
@@ -53,41 +60,35 @@ class _CodeChecks:
 
     def equal(self, engine: Engine, size: int) -> Check:
         program, expected = self.programs[size]
+        if isinstance(engine, CEngine):
+            program = beyond_the_limits(program, engine.graph)
         difference = trace_difference(engine, program, expected)
         overloads = np.count_nonzero(expected[:, 0] & expected[:, 2])
         covered = f"{len(program):,} clocks with resets, stalls and {overloads:,} overloads"
         return Check(3, _SAME, engine.label, difference is None, difference or covered)
 
-    def streamed(self, engine: Engine, words: Words) -> Check:
-        difference = stream_difference(engine, words, self.model)
-        claim = "Equal on the record that gives the peak SQNR"
-        return Check(
-            3, claim, engine.label, difference is None, difference or f"{words.size:,} samples"
+    def compiled(self, file: str, start: Callable[[Sources, Path], NativeEngine]) -> list[Check]:
+        """All that is asked of the C, and of the Verilog in Verilator."""
+        engine = start(self.sources, self.new_folder())
+        warnings = engine.warnings()
+        clean = Check(3, "No warning", engine.label, not warnings, warnings or engine.strictness)
+        equal = self.equal(engine, _NATIVE)
+        if not equal.passed:
+            return [equal, clean]
+        difference = stream_difference(engine, self.peak_words, self.model)
+        claim, length = "Equal on the record that gives the peak SQNR", self.peak_words.size
+        streamed = Check(
+            3, claim, engine.label, not difference, difference or f"{length:,} samples"
         )
-
-    def c(self) -> list[Check]:
-        engine = CEngine(self.sources, self.new_folder(), sanitise=True)
-        low, high = self.sources.graph.input.range
-        # Only C can be given a word outside the input's range.
-        beyond = np.repeat([high + 1, 2**31 - 1, low - 1, -(2**31)], 16).clip(-(2**31), 2**31 - 1)
-        checks = [self.equal(engine, _NATIVE)]
-        if checks[0].passed:
-            checks.append(self.streamed(engine, np.concatenate([self.peak_words, beyond])))
-        warnings = engine.warnings()
-        flags = " ".join(STRICT_FLAGS) + "; run under UBSan"
+        altered = start(self._altered(file), self.new_folder())
+        caught = trace_difference(altered, *self.programs[_REFERENCE])
+        claim = "A copy with one bit of its state inverted is caught"
         return [
-            *checks,
-            Check(3, "No compiler warning", engine.label, not warnings, warnings or flags),
+            equal,
+            streamed,
+            clean,
+            Check(4, claim, engine.label, bool(caught), caught or "it passed"),
         ]
-
-    def verilator(self) -> list[Check]:
-        engine = VerilatorEngine(self.sources, self.new_folder())
-        checks = [self.equal(engine, _NATIVE)]
-        if checks[0].passed:
-            checks.append(self.streamed(engine, self.peak_words))
-        warnings = engine.warnings()
-        flags = "-Wall, as Verilog-2001"
-        return [*checks, Check(3, "No lint warning", engine.label, not warnings, warnings or flags)]
 
     def icarus(self) -> list[Check]:
         try:
@@ -109,12 +110,6 @@ class _CodeChecks:
         target.write_text(re.sub(rf"(\b{register} *<?= *)([^;]+);", r"\1(\2) ^ 1;", text))
         return sources
 
-    def can_fail(self, relative: str, start: Callable[[Sources, Path], Engine]) -> list[Check]:
-        engine = start(self._altered(relative), self.new_folder())
-        difference = trace_difference(engine, *self.programs[_REFERENCE])
-        claim = "A copy with one bit of its state altered is caught"
-        return [Check(4, claim, engine.label, difference is not None, difference or "it passed")]
-
 
 def _guarded(file: str, checks: Callable[[], list[Check]]) -> list[Check]:
     try:
@@ -127,20 +122,15 @@ def code_checks(design: Design, fixed: FixedDesign, folder: Path) -> list[Check]
     c_file, verilog_file = f"c/{design.spec.name}.c", f"rtl/{design.spec.name}.v"
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(1) as pool:
         run = _CodeChecks(design, fixed, folder, Path(scratch))
-
-        def in_verilator() -> list[Check]:
-            checks = _guarded(verilog_file, run.verilator)
-            return (
-                checks if failures(checks) else checks + run.can_fail(verilog_file, VerilatorEngine)
-            )
-
-        # That is mostly waiting for the C++ compiler, so the rest goes on beside it.
-        verilog = pool.submit(in_verilator)
-        checks = [run.equal(ReferenceEngine(fixed.graph), _REFERENCE)]
-        c = _guarded(c_file, run.c)
-        checks += c if failures(c) else c + run.can_fail(c_file, CEngine)
-        checks.append(run.equal(MyhdlEngine(fixed.graph), _MYHDL))
-        second_simulator = _guarded(verilog_file, run.icarus)
-        return sorted(
-            [*checks, *verilog.result(), *second_simulator], key=lambda check: check.level
+        # This one mostly waits for the C++ compiler, so the rest goes on beside it.
+        in_verilator = pool.submit(
+            _guarded, verilog_file, lambda: run.compiled(verilog_file, VerilatorEngine)
         )
+        checks = [
+            run.equal(ReferenceEngine(fixed.graph), _REFERENCE),
+            *_guarded(c_file, lambda: run.compiled(c_file, partial(CEngine, sanitise=True))),
+            run.equal(MyhdlEngine(fixed.graph), _MYHDL),
+            *_guarded(verilog_file, run.icarus),
+            *in_verilator.result(),
+        ]
+    return sorted(checks, key=lambda check: check.level)

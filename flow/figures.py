@@ -75,8 +75,8 @@ def cautions(design: Design) -> list[str]:
     if not fixed:
         return notes
     simulated = fixed.simulated
-    if fixed.stf.poles:
-        low, high = amplitude_db(gain_limits(fixed.stf, spec.band))
+    low, high = amplitude_db(gain_limits(fixed.stf, spec.band))
+    if max(-low, amplitude_db(peak_gain(fixed.stf))) > 0.1:
         notes.append(
             f"The signal's gain runs from {low:+.1f} to {high:+.1f} dB across the band, and peaks "
             f"at {amplitude_db(peak_gain(fixed.stf)):+.1f} dB. The stable input falls as it rises."

@@ -30,6 +30,21 @@ def _written_before(folder: Path) -> dict[str, str]:
     }
 
 
+def changed_files(folder: Path) -> list[str]:
+    """The build's files that are no longer as it wrote them."""
+    return [
+        name
+        for name, checksum in _written_before(folder).items()
+        if not _is_intact(folder / name, checksum)
+    ]
+
+
+def _is_intact(path: Path, checksum: str) -> bool:
+    with suppress(OSError):
+        return digest(path.read_bytes()) == checksum
+    return False
+
+
 def _unwritable(folder: Path, error: OSError) -> InputError:
     return InputError(
         f"{folder}: cannot be written ({error.strerror}). Choose another folder with -o."
@@ -97,7 +112,7 @@ def publish(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
                 for number, (name, checksum) in enumerate(_written_before(folder).items()):
                     if not (old := folder / name).is_file():
                         continue
-                    if digest(old.read_bytes()) == checksum:
+                    if _is_intact(old, checksum):
                         _move(old, Path(staging, f"old-{number}"), undo)
                     elif name in files:
                         kept.append(_spare_name(old))

@@ -11,7 +11,7 @@ from ..spec.errors import InfeasibleError, InputError
 from ..spec.reading import load_spec
 from .figures import cautions
 from .floating import floating_design
-from .folder import check_folder, publish
+from .folder import changed_files, check_folder, publish
 from .progress import Progress, silent
 from .records import Design
 from .store import DESIGN_FILE, design_json, load_design, read_design_data
@@ -71,10 +71,9 @@ def build(spec: str | Path, output: str | Path, *, progress: Progress = silent) 
     )
     progress("Designing the NTF")
     from .building import built_files
-    from .code_checks import require_tools
+    from .code_checks import preparing_tools
 
-    require_tools()
-    with _naming(spec):
+    with preparing_tools(), _naming(spec):
         made, files = built_files(floating_design(parsed), str(spec), progress)
     kept = [
         f"A generated file had been edited. It is kept as {path}."
@@ -89,12 +88,18 @@ def verify(folder: str | Path, *, progress: Progress = silent) -> Result:
     stored = load_design(folder)
     if stored.fixed is None:
         raise InputError(f"{folder}: holds a floating design, with no code to verify. Run build.")
-    from .code_checks import require_tools
+    from .code_checks import preparing_tools
     from .verification import verified
 
-    require_tools()
-    made = verified(stored, stored.fixed, folder, progress)
-    return Result(made, tuple(cautions(made)))
+    with preparing_tools():
+        made = verified(stored, stored.fixed, folder, progress)
+    notes = cautions(made)
+    if changed := changed_files(folder):
+        notes.append(
+            f"Changed or removed since the build: {', '.join(changed)}. "
+            "Only the C core and the Verilog core are simulated."
+        )
+    return Result(made, tuple(notes))
 
 
 def run(

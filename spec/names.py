@@ -44,6 +44,7 @@ _RESERVED = {
         unique0 until until_with untyped var wait_order weak wildcard with within
     """,
     "one of the module's own ports": "clk rst in_valid in_data out_valid out_data overload",
+    "a name that Verilator or the generated Verilog needs": "TOP unused_bits",
 }
 
 # File names, which some systems compare without case.

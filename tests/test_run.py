@@ -213,12 +213,13 @@ def test_a_longer_file_is_streamed_not_held(ladder, tmp_path):
         ("in.csv", b"0.1\n0.2\nabc\n", "out.csv", "line 3: 'abc'"),
         ("in.csv", b"0.1,0.2\n0.2\n", "out.csv", "line 2"),
         ("in.csv", b"level\n0,1\n0,0\n", "out.csv", "decimal comma"),
+        ("in.csv", b"0.1\n#DIV/0!\n", "out.csv", "line 2"),
         ("in.csv", b"100\n", "out.csv", "--words"),
         ("in.csv", b"0.1\n", "out.wav", "Add sample_rate"),
         ("in.npy", b"junk", "out.npy", "not an NPY"),
         ("in.npy", np.zeros((2, 100)), "out.npy", "has 100 channels"),
         ("in.npy", np.zeros(3, complex), "out.npy", "real numbers"),
-        ("in.npy", np.array([40_000]), "out.npy", "of full scale"),
+        ("in.npy", np.array([40_000]), "out.npy", "full scale runs from"),
     ],
 )
 def test_bad_input_is_named_and_an_earlier_output_is_kept(

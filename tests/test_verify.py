@@ -10,7 +10,7 @@ from noiseshaper.cosim import native
 from noiseshaper.cosim.c_engine import CEngine
 from noiseshaper.cosim.compare import trace_difference
 from noiseshaper.cosim.models import FixedEngine
-from noiseshaper.cosim.programs import make_program
+from noiseshaper.cosim.programs import beyond_the_limits, make_program
 from noiseshaper.cosim.sources import Sources
 from noiseshaper.cosim.verilog_engines import IcarusEngine, VerilatorEngine
 from noiseshaper.flow.emit import code_files
@@ -39,8 +39,9 @@ def difference(engine_class, folder, scratch, size=4096):
     design = load_design(folder)
     graph = design.fixed.graph
     program = make_program(graph, 0.5, size)
+    given = beyond_the_limits(program, graph) if engine_class is CEngine else program
     engine = engine_class(Sources(folder, design.spec.name, graph), scratch)
-    return trace_difference(engine, program, FixedEngine(graph).trace(program))
+    return trace_difference(engine, given, FixedEngine(graph).trace(program))
 
 
 def test_a_build_verifies_with_a_comment_added_and_is_left_as_it_was(copy):
@@ -48,6 +49,7 @@ def test_a_build_verifies_with_a_comment_added_and_is_left_as_it_was(copy):
     before = snapshot(copy)
     result = cli("verify", copy)
     assert (result.exit_code, "Verified, for inputs" in result.stdout) == (0, True)
+    assert "since the build: rtl/ladder.v." in result.stdout
     assert snapshot(copy) == before
 
 
@@ -69,6 +71,7 @@ def test_verify_names_the_file_the_sample_and_the_signal(copy):
         ("c/ladder.c", r"(sum_1 > (?:INT32_C\()?)(\d+)", plus(-1)),
         ("c/ladder.c", r"(sum_4 < -(?:INT32_C\()?)(\d+)", plus(1)),
         ("c/ladder.c", r"(nearest, 0, )(15)", plus(1)),
+        ("c/ladder.c", r"(clamp32\(input, .*, )(32767)", plus(1)),
         ("c/ladder.c", r"(lfsr >> )(23)", plus(-1)),
         ("c/ladder.c", r"    state->integrator_2 = 0;\n", ""),
         ("c/ladder.h", r"int32_t (integrator_1)", r"int8_t \1"),

@@ -92,14 +92,12 @@ def checked_blocks(source: Source, size: int = _BLOCK) -> Iterator[Floats]:
         limit = 1e6 if source.audio_rate else 1
         if (wrong := np.argwhere(~(np.abs(block) <= limit))).size:
             row, channel = wrong[0]
-            remedy = (
-                "Correct it"
-                if source.audio_rate
-                else "Scale it, or give --words if these are input words"
-            )
+            value, remedy = block[row, channel], "Correct it"
+            if np.isfinite(value) and not source.audio_rate:
+                remedy = "Scale it, or give --words if these are input words"
             raise InputError(
-                f"{source.path}: sample {done + row + 1} of channel {channel + 1} is "
-                f"{block[row, channel]:g} of full scale, which runs from -1 to 1. {remedy}."
+                f"{source.path}: sample {done + row + 1} of channel {channel + 1} is {value:g}, "
+                f"but full scale runs from -1 to 1. {remedy}."
             )
         done += len(block)
         yield block

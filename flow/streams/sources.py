@@ -122,7 +122,7 @@ def _csv_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
             )
             while cells and not cells[-1].strip():
                 cells.pop()
-            if cells and not cells[0].startswith("#"):
+            if cells:
                 yield number, cells
 
 
@@ -140,7 +140,7 @@ def _csv_rows(path: Path) -> Iterator[list[float]]:
             f"{path}, line {first[0]}: could be two channels, or one with a decimal comma. "
             "Use decimal points, or give each column a heading."
         )
-    skip = int(len(heading) == width > 1 and bool(_INDEX_HEADING.fullmatch(heading[0].strip())))
+    skip = int(len(heading) == width > 1 and bool(_INDEX_HEADING.fullmatch(heading[0].strip("# "))))
     for number, cells in chain([first], lines):
         values = _numbers(cells[skip:])
         if values is None or len(cells) != width:
