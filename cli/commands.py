@@ -23,8 +23,11 @@ class _Commands(click.Group):
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
-        # Being terminated cleans up like Ctrl-C.
-        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # Being terminated, or losing the terminal, cleans up like Ctrl-C. nohup still works.
+        endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+        endings = [each for each in endings if signal.getsignal(each) == signal.SIG_DFL]
+        for each in endings:
+            signal.signal(each, signal.default_int_handler)
         try:
             return super().invoke(ctx)
         except NoiseshaperError as error:
@@ -34,7 +37,8 @@ class _Commands(click.Group):
             click.echo("Interrupted. Nothing is half written.", err=True)
             sys.exit(_INTERRUPTED)
         finally:
-            signal.signal(signal.SIGTERM, before)
+            for each in endings:
+                signal.signal(each, signal.SIG_DFL)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -7,7 +7,14 @@ import numpy as np
 from ..cosim.lockstep import run_lockstep
 from ..datapath.fixed_loop import to_words
 from ..datapath.linearised import linearise
-from ..model.norms import amplitude_db, in_band_db, peak_gain, resolving_grid, within_bound
+from ..model.norms import (
+    amplitude_db,
+    in_band_db,
+    peak_gain,
+    resolving_grid,
+    response_mismatch,
+    within_bound,
+)
 from ..model.spectrum import AMPLITUDES
 from ..model.stimuli import LONG_TEST, LOW_BIN, band_bins, tone, tone_bin
 from ..model.transfer import Transfer
@@ -19,6 +26,8 @@ LEAST_STABLE_INPUT = 0.2
 # Two measurements of one loop's stable range can differ by nearly this much.
 RANGE_SCATTER = 0.05
 FLATNESS_DB = 0.1
+# With little loop gain, a coarse quantiser's own gain shows. Past this it is only a comparator.
+MAX_GAIN_ERROR_DB = 3.0
 
 _ROOTS = "poles and zeros"
 _GRAPH = "the integer graph"
@@ -60,20 +69,12 @@ def _bounded(claim: str, ntf: Transfer, hinf: float | None) -> Check:
     )
 
 
-def _mismatch(found: Transfer, stated: Transfer, band: float) -> float:
-    """The largest difference in response: relative outside the band, and to its peak inside."""
-    grid = np.union1d(resolving_grid(stated), resolving_grid(stated, band))
-    response = stated.response(grid)
-    scale = np.maximum(np.abs(response), peak_gain(stated, band))
-    return float((np.abs(found.response(grid) - response) / scale).max())
-
-
 def design_checks(design: Design, fixed: FixedDesign) -> list[Check]:
     spec, hinf = design.spec, design.spec.stability.hinf
     middle = (spec.levels - 1) / 2
     loop = linearise(fixed.graph, middle)
     ntf = loop.ntf()
-    mismatch = _mismatch(ntf, fixed.ntf, spec.band)
+    mismatch = response_mismatch(ntf, fixed.ntf, spec.band)
     depth = in_band_db(ntf, spec.band, spec.objective)
     loss = depth - in_band_db(design.ntf, spec.band, spec.objective)
 
@@ -167,6 +168,13 @@ def model_checks(design: Design, fixed: FixedDesign) -> list[Check]:
             f"floating {floating.stable_input:g}, needed {needed:g}"
             + f"; a tone at {lost_input(found)} is lost"
             * (lost_input(found) is not None),
+        ),
+        Check(
+            2,
+            "The output follows the input",
+            "fixed-point model",
+            found.gain_error_db <= MAX_GAIN_ERROR_DB,
+            f"three tones' gains are within {found.gain_error_db:.2f} dB of the linear model's",
         ),
         Check(
             2,

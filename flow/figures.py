@@ -84,7 +84,7 @@ def cautions(design: Design) -> list[str]:
     if simulated.gain_error_db > 0.1:
         notes.append(
             f"In simulation the signal's gain strays by {simulated.gain_error_db:.2f} dB from the "
-            "linear model's, as the loop's gain is low. Raise osr, order or levels."
+            "linear model's, as the loop's gain is low. Raise stability.hinf, osr or levels."
         )
     recovers = simulated.recovery_input
     if recovers is not None and recovers < simulated.stable_input - 0.01:

@@ -11,7 +11,14 @@ from ..datapath.graph import MAX_WORD_BITS, WordTooWideError
 from ..model.norms import peak_gain
 from ..model.stability import EDGE_MARGIN
 from ..spec.errors import InfeasibleError
-from .checks import design_checks, failures, lost_input, model_checks, required_input
+from .checks import (
+    MAX_GAIN_ERROR_DB,
+    design_checks,
+    failures,
+    lost_input,
+    model_checks,
+    required_input,
+)
 from .floating import expected_noise
 from .progress import Progress
 from .records import Design, FixedDesign, Integrator, Simulated
@@ -67,6 +74,17 @@ def _refuse_if_unstable(design: Design, floating: Simulated) -> None:
     )
 
 
+def _refuse_if_too_weak(design: Design, floating: Simulated) -> None:
+    if floating.gain_error_db > MAX_GAIN_ERROR_DB:
+        deeper = (
+            "Give an ntf that is deeper in the band" if design.spec.ntf else "Raise stability.hinf"
+        )
+        raise InfeasibleError(
+            "the NTF is too shallow for the output to follow the input: in simulation a tone's "
+            f"gain is out by {floating.gain_error_db:.1f} dB. {deeper}, or raise osr or levels."
+        )
+
+
 def _noise_baseline(design: Design, floating: Simulated, dither_span: float) -> float:
     """The in-band power that rounding is held small against, in steps squared."""
     linear = expected_noise(design) * (1 + dither_span**2)
@@ -96,14 +114,14 @@ def _attempt(design: Design, floating: Simulated, span: float, attempt: _Attempt
     hinf = min(_PEAK_GROWTH * peak_gain(design.ntf), spec.stability.hinf or float("inf"))
     coefficient_loss = hardware.max_loss_db * _COEFFICIENT_SHARE * attempt.coefficient_loss
     cifb = round_coefficients(
-        RoundingGoal(design.ntf, spec.band, hinf, coefficient_loss),
+        RoundingGoal(design.ntf, spec.band, hinf, coefficient_loss, faithful=spec.ntf is not None),
         flat=hardware.signal_transfer == "flat",
     )
     extra_noise = 10 ** (hardware.max_loss_db * _WORD_SHARE * attempt.word_loss / 10) - 1
     goal = ScalingGoal(
         osr=spec.osr,
         allowance=extra_noise * _noise_baseline(design, floating, span),
-        stable_input=min(floating.stable_input + EDGE_MARGIN, 1),
+        stable_input=min(floating.stable_input + EDGE_MARGIN, 1.0),
         peak_input=floating.peak_input,
         headroom=attempt.headroom,
     )
@@ -134,6 +152,7 @@ def fixed_design(design: Design, progress: Progress) -> FixedDesign:
     loops = floating_loops(design, span)
     floating = simulate(design, loops, floating_stf(design), spec.stability.max_input)
     _refuse_if_unstable(design, floating)
+    _refuse_if_too_weak(design, floating)
 
     passing: list[FixedDesign] = []
     cause = ""
@@ -157,5 +176,6 @@ def fixed_design(design: Design, progress: Progress) -> FixedDesign:
         return max(passing, key=lambda fixed: fixed.simulated.peak_sqnr_db)
     raise InfeasibleError(
         "no word lengths were found with which fixed point behaves like the floating model. "
-        f"Raise hardware.max_loss_db, or lower stability.hinf or stability.max_input.\n{cause}"
+        "Raise hardware.max_loss_db or levels, or choose an NTF with a lower peak gain that is "
+        f"deep in the band.\n{cause}"
     )

@@ -65,7 +65,7 @@ def check_folder(folder: Path, names: Iterable[str] = ()) -> None:
             path = folder / name
             if path.is_dir() or (os.path.lexists(path) and name not in ours):
                 raise InputError(
-                    f"{path}: is in the way, and no build wrote it. "
+                    f"{path}: is in the way, and is not part of the build in this folder. "
                     "Move it, or choose another folder with -o."
                 )
     except OSError as error:

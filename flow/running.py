@@ -144,7 +144,9 @@ def _notes(
             f"{-20 * math.log10(gain):.1f} dB{' and raised again after' * (suffix == '.wav')}. "
             "--gain 1 passes it as it is."
         )
-    if channels.overloads:
+    if channels.overloads and not channels.stable_input:
+        yield "The loop is unstable at any input. Lower stability.hinf or order, or raise levels."
+    elif channels.overloads:
         yield (
             f"The loop overloaded on {channels.overloads:,} samples. It is stable up to "
             f"{channels.stable_input:g}, and its input peaks at {gain * peak:.2f}. Lower --gain."
@@ -159,7 +161,7 @@ def run_file(design: Design, request: RunRequest, progress: Progress) -> RunResu
     spec, name = design.spec, _engine_name(design, request)
     _check(request)
     progress("Reading the input")
-    source = open_source(request.source, design.io["input_lsb"], request.words)
+    source = open_source(request.source, design.input_bits, request.words)
     rates = plan_rates(spec, source, request.output)
     peak = true_peak(source)
     with ExitStack() as stack:
@@ -184,6 +186,10 @@ def run_file(design: Design, request: RunRequest, progress: Progress) -> RunResu
                 subtype = "PCM_24" if not source.deep else "PCM_32" if peak <= 1 else "FLOAT"
                 write_wav(path, audio, round(rates.upward[0]), source.channels, subtype)
     notes = tuple(_notes(channels, request, peak, gain, rates))
+    if source.cut_short:
+        notes += (
+            f"{source.path} is shorter than its header says: {source.frames:,} samples were read.",
+        )
     return RunResult(
         channels.label,
         source.channels,

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -84,6 +85,19 @@ def _fixed_design(data: dict[str, Any]) -> FixedDesign:
     )
 
 
+def _contradictions(design: Design, data: dict[str, Any]) -> Iterator[str]:
+    """Stored keys that follow from others, and do not agree with them."""
+    yield from (key for key in ("kind", "name") if data[key] != getattr(design.spec, key))
+    yield from (f"io.{key}" for key, value in design.io.items() if data["io"][key] != value)
+    holders = [("", data, design.ntf)]
+    if design.fixed:
+        holders.append(("fixed.", data["fixed"], design.fixed.ntf))
+    for prefix, holder, ntf in holders:
+        for key, value in ntf_figures(ntf, design.spec.band).items():
+            if not abs(holder["figures"][key] - value) <= 1e-6:
+                yield f"{prefix}figures.{key}"
+
+
 def load_design(folder: Path) -> Design:
     data, path = read_design_data(folder), folder / DESIGN_FILE
     try:
@@ -95,10 +109,12 @@ def load_design(folder: Path) -> Design:
         )
         if {len(design.ntf.zeros), len(design.ntf.poles)} != {design.spec.order}:
             raise ValueError("transfer is not of the spec's order")
-        wrong_io = [key for key, value in design.io.items() if data["io"][key] != value]
+        wrong = list(_contradictions(design, data))
     except (LookupError, TypeError, ValueError, AttributeError, AssertionError) as error:
         cause = f"no {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
         raise InputError(f"{path}: damaged ({cause}). Build again.") from None
-    if wrong_io:
-        raise VerificationError(f"{path}: io.{wrong_io[0]} contradicts the spec. Build again.")
+    if wrong:
+        raise VerificationError(
+            f"{path}: {wrong[0]} contradicts the rest of the file. Build again."
+        )
     return design

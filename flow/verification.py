@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..datapath.fixed_loop import fixed_loops
 from ..spec.errors import VerificationError
-from .checks import design_checks, failures, model_checks, peak_scatter_db
+from .checks import RANGE_SCATTER, design_checks, failures, model_checks, peak_scatter_db
 from .code_checks import code_checks
 from .progress import Progress
 from .records import Check, Design, FixedDesign, Simulated
@@ -18,17 +18,36 @@ def raise_on_failure(checks: list[Check], subject: str, remedy: str) -> None:
         raise VerificationError(f"{subject}: NOT verified. {remedy}\n{failed}")
 
 
-def _stated_figures_check(stated: Simulated, found: Simulated, osr: int) -> Check:
+def _false_figures(stated: Simulated, found: Simulated, osr: int) -> list[str]:
     # Another machine's sine can differ in its last bit, which a chaotic loop makes a new record.
-    slack = peak_scatter_db(found, osr)
+    scatter = peak_scatter_db(found, osr)
+    tolerances = {
+        "stable_input": RANGE_SCATTER,
+        "recovery_input": RANGE_SCATTER,
+        "peak_sqnr_db": scatter,
+        "mean_noise_db": scatter,
+        "gain_error_db": scatter,
+    }
+    pairs = {key: (getattr(stated, key) or 0, getattr(found, key) or 0) for key in tolerances}
+    return [
+        f"simulated.{key} is {stored:g}, but {measured:g} was measured"
+        for key, (stored, measured) in pairs.items()
+        if not abs(stored - measured) <= tolerances[key]
+    ]
+
+
+def _stated_figures_check(stated: FixedDesign, found: FixedDesign, osr: int) -> Check:
+    wrong = _false_figures(stated.floating, found.floating, osr)
+    wrong += [f"fixed.{each}" for each in _false_figures(stated.simulated, found.simulated, osr)]
+    if found.simulated.stable_input < stated.simulated.stable_input:
+        wrong.append("the loop overloads at fixed.simulated.stable_input")
+    words = [(register.width, register.fraction) for register in stated.graph.registers]
+    if [(stage.bits, stage.fraction) for stage in stated.integrators] != words[
+        : len(stated.ntf.poles)
+    ]:
+        wrong.append("fixed.integrators are not the graph's")
     return Check(
-        2,
-        "The stored figures hold",
-        "fixed-point model",
-        found.stable_input >= stated.stable_input
-        and found.peak_sqnr_db >= stated.peak_sqnr_db - slack,
-        f"stable input {found.stable_input:g}, stored {stated.stable_input:g}; "
-        f"peak SQNR {found.peak_sqnr_db:.1f} dB, stored {stated.peak_sqnr_db:.1f} dB",
+        2, "The stored figures hold", DESIGN_FILE, not wrong, "; ".join(wrong) or "measured again"
     )
 
 
@@ -49,7 +68,7 @@ def verified(design: Design, stored: FixedDesign, folder: Path, progress: Progre
     simulated = simulate(design, loops, stored.stf, claimed, floating)
     fixed = replace(stored, floating=floating, simulated=simulated)
     checks += model_checks(design, fixed)
-    checks.append(_stated_figures_check(stored.simulated, simulated, design.spec.osr))
+    checks.append(_stated_figures_check(stored, fixed, design.spec.osr))
 
     progress("Co-simulating the C and the Verilog")
     checks += code_checks(design, fixed, folder)

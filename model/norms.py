@@ -58,6 +58,14 @@ def within_bound(transfer: Transfer, hinf: float) -> bool:
     return transfer.is_stable and peak_gain(transfer) <= hinf * (1 + _GAIN_TOLERANCE)
 
 
+def response_mismatch(found: Transfer, stated: Transfer, band: float) -> float:
+    """The largest difference in response: relative outside the band, and to its peak inside."""
+    grid = np.union1d(resolving_grid(stated), resolving_grid(stated, band))
+    response = stated.response(grid)
+    scale = np.maximum(np.abs(response), peak_gain(stated, band))
+    return float((np.abs(found.response(grid) - response) / scale).max())
+
+
 def gain_limits(transfer: Transfer, high: float) -> tuple[float, float]:
     """The smallest and the largest gain from 0 to `high`."""
     inverse = Transfer(transfer.poles, transfer.zeros, 1 / transfer.gain)

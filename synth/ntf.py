@@ -31,9 +31,10 @@ def synthesise_ntf(order: int, band: float, hinf: float, objective: str) -> Tran
             f"stability.hinf is {hinf}, too near 1 to compute an NTF that keeps it. Try 1.5."
         )
     starts = [ntf]
-    if objective == "peak" and in_band_db(ntf, band, "peak") > _SHALLOW_DB:
+    if in_band_db(ntf, band, "peak") > _SHALLOW_DB:
         # From so poor a start, poles can cancel the zeros and stay there, at 0 dB.
-        starts.append(_descend(ntf, band, hinf, "power"))
+        radius = hinf ** ((1 - _MARGIN) / order) - 1
+        starts.append(Transfer.from_roots([radius] * order, [0] * order))
     found = (_descend(start, band, hinf, objective) for start in starts)
     return min(found, key=lambda each: in_band_db(each, band, objective))
 

@@ -1,3 +1,4 @@
+import fcntl
 import os
 import shutil
 
@@ -25,9 +26,14 @@ def pytest_runtest_setup(item):
 
 
 def _built(spec, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("build")
-    flow.build(spec, folder)
-    return folder
+    """Built once, by whichever of the parallel workers asks first."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    with (shared / f"{spec.stem}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (shared / spec.stem).exists():
+            flow.build(spec, shared / spec.stem)
+    return shared / spec.stem
 
 
 @pytest.fixture(scope="session")

@@ -166,6 +166,8 @@ def test_the_verilog_and_its_example_are_lint_clean_with_no_waiver(built):
         ["--lint-only", "-Wall", f"example/{name}_example.v", f"{name}.v"], built / "rtl"
     )
     assert (result.returncode, result.stderr) == (0, b"")
+    bench = ["--lint-only", "--timing", f"tb/{name}_tb.v", f"{name}.v"]
+    assert verilator().run(bench, built / "rtl").stderr == b""
     assert "lint_off" not in (built / f"rtl/{name}.v").read_text()
 
 

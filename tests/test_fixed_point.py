@@ -27,9 +27,9 @@ def in_fixed_point(**keys):
     return design, fixed_design(design, silent)
 
 
-def rounded(design, loss_db=0.2):
+def rounded(design, loss_db=0.2, flat=True):
     goal = RoundingGoal(design.ntf, design.spec.band, design.spec.stability.hinf or 4, loss_db)
-    return round_coefficients(goal, flat=True)
+    return round_coefficients(goal, flat)
 
 
 def output(design, fixed, samples):
@@ -76,10 +76,11 @@ def test_the_textbook_modulator_keeps_its_exact_coefficients():
 
 def test_no_state_can_lose_a_bit_and_the_noise_model_predicts_the_simulation():
     design = designed(order=4, levels=17)
-    layout = Layout(rounded(design), 17, 24, 0)
+    # Stages after the first then drop bits of states alone, which the model takes as white.
+    layout = Layout(rounded(design, flat=False), 17, 24, 0)
     quantiser = power_gain(design.ntf, 1 / 64) / 12
     model = NoiseModel(layout, 1 / 64, 0.1 * quantiser, rms=np.zeros(4))
-    stages = shortest_fractions(model, [-2, 0, 2, 3])
+    stages = shortest_fractions(model, [0, 2, 4, 5])
     assert model.shares(stages).load <= 1
 
     def shortened(index, bits):
@@ -147,6 +148,7 @@ def test_the_lockstep_bound_catches_a_loop_that_is_slightly_wrong(fourth_order):
         ({"peak_sqnr_db": 70}, "peak SQNR"),
         ({"stable_input": 0.3}, "stable range"),
         ({"sqnr_db": [-5.0] * 100}, "stable range"),
+        ({"gain_error_db": 4}, "follows"),
         ({"recovery_input": None}, "recovers"),
     ],
 )
@@ -161,7 +163,7 @@ def test_each_comparison_with_the_floating_model_can_fail(fourth_order, change, 
     "keys",
     [
         {"order": 1, "osr": 4, "levels": 3},
-        {"order": 1, "osr": 256},
+        {"order": 1, "osr": 256, "stability": {"max_input": 0.99}},
         {"order": 2, "osr": 1024, "levels": 4},
         {"order": 3, "osr": 8, "levels": 65536, "stability": {"hinf": 8}},
         {"order": 3, "osr": 50, "hardware": {"signal_transfer": "lowpass", "dither": True}},
@@ -204,3 +206,16 @@ def test_an_unstable_loop_is_refused_and_nothing_is_written(spec_file, tmp_path,
 def test_a_stable_range_that_cannot_be_had_is_refused_with_the_one_that_can():
     with pytest.raises(InfeasibleError, match=r"is 0.8\..*stability.max_input = 0\.[45]"):
         in_fixed_point(order=5, stability={"max_input": 0.8})
+
+
+def test_a_loop_that_is_only_a_comparator_is_refused():
+    with pytest.raises(InfeasibleError, match=r"too shallow.*Raise stability\.hinf"):
+        in_fixed_point(order=3, osr=64, stability={"hinf": 1.001})
+
+
+@pytest.mark.parametrize(("zeros", "pole"), [((0.9, -0.5), 0), ((1.02, 1), 0.3)])
+def test_a_given_ntf_keeps_its_response(zeros, pole):
+    ntf = {"zeros": [[zero, 0] for zero in zeros], "poles": [[pole, 0]] * 2}
+    design, fixed = in_fixed_point(ntf=ntf, levels=9)
+    given, built = (oracles.gain(each.to_json(), points=641) for each in (design.ntf, fixed.ntf))
+    assert built == pytest.approx(given, rel=0.02, abs=0.02 * given[:21].max())

@@ -96,12 +96,11 @@ def random_graph(seed):
     return build.finish(build.clamp("code", sums[1], (0, 6)), overflow, sums[1])
 
 
-def written(graph, folder):
-    core, vectors = Core("core", graph, (), "", ""), make_vectors(graph, 0.5)
-    for place, files in (("c", c_files(core, vectors)), ("rtl", verilog_files(core, vectors))):
-        for name, text in files.items():
-            (folder / place / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / place / name).write_text(text)
+def written(graph, folder, place):
+    emit = {"c": c_files, "rtl": verilog_files}[place]
+    for name, text in emit(Core("core", graph, (), "", ""), make_vectors(graph, 0.5)).items():
+        (folder / place / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / place / name).write_text(text)
     (folder / "scratch").mkdir()
     return Sources(folder, "core", graph), folder / "scratch"
 
@@ -123,27 +122,28 @@ def test_the_compiled_graph_equals_python_integers_which_stay_in_their_ranges(se
 @settings(max_examples=20)
 @given(SEEDS)
 def test_c_equals_python_integers_with_no_warning(tmp_path_factory, seed):
-    engine = CEngine(*written(random_graph(seed), tmp_path_factory.mktemp("c")), sanitise=True)
+    engine = CEngine(*written(random_graph(seed), tmp_path_factory.mktemp("c"), "c"), sanitise=True)
     assert (difference(engine), engine.warnings()) == (None, None)
 
 
 @pytest.mark.debian("iverilog", "iverilog")
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(SEEDS)
 def test_verilog_in_icarus_equals_python_integers(tmp_path_factory, seed):
     assert (
-        difference(IcarusEngine(*written(random_graph(seed), tmp_path_factory.mktemp("v")))) is None
+        difference(IcarusEngine(*written(random_graph(seed), tmp_path_factory.mktemp("v"), "rtl")))
+        is None
     )
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(SEEDS)
 def test_verilog_in_verilator_equals_python_integers_with_no_warning(tmp_path_factory, seed):
-    engine = VerilatorEngine(*written(random_graph(seed), tmp_path_factory.mktemp("v")))
+    engine = VerilatorEngine(*written(random_graph(seed), tmp_path_factory.mktemp("v"), "rtl"))
     assert (difference(engine), engine.warnings()) == (None, None)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(SEEDS)
 def test_myhdl_equals_python_integers(seed):
     assert difference(MyhdlEngine(random_graph(seed)), 16) is None

@@ -138,8 +138,13 @@ ROWS = [(0.25, -0.125), (0.5, 0.0625), (-0.375, 0.0)] * 20
             "Time (µs)\tl\tr\n" + "".join(f"{n}e-6\t{a}\t{b}\n" for n, (a, b) in enumerate(ROWS))
         ).encode("cp1252"),
         "".join(f'"{a}","{b}",\n' for a, b in ROWS).encode(),
+        ("Sample L,Sample R\n" + "".join(f"{a},{b}\n" for a, b in ROWS)).encode(),
+        (
+            "Rate,48000\ntime_s,l,r\n" + "".join(f"{n},{a},{b}\n" for n, (a, b) in enumerate(ROWS))
+        ).encode(),
+        (",0,1\n" + "".join(f"{n},{a},{b}\n" for n, (a, b) in enumerate(ROWS))).encode(),
     ],
-    ids=["plain", "utf-16", "semicolons", "time column", "quoted"],
+    ids=["plain", "utf-16", "semicolons", "time column", "quoted", "names", "title", "pandas"],
 )
 def test_a_csv_reads_like_an_npy_however_it_was_saved(ladder, tmp_path, content):
     np.save(tmp_path / "in.npy", np.asfortranarray(ROWS))
@@ -214,12 +219,15 @@ def test_a_longer_file_is_streamed_not_held(ladder, tmp_path):
         ("in.csv", b"0.1,0.2\n0.2\n", "out.csv", "line 2"),
         ("in.csv", b"level\n0,1\n0,0\n", "out.csv", "decimal comma"),
         ("in.csv", b"0.1\n#DIV/0!\n", "out.csv", "line 2"),
+        ("in.csv", b"0.1O\n0.2\n", "out.csv", "line 1"),
+        ("in.csv", b'v\n0.1\n""\n0.3\n', "out.csv", "line 3"),
+        ("in.csv", b"t,v\n0.3,0.1\n0.2,0.1\n", "out.csv", "headed as a time"),
         ("in.csv", b"100\n", "out.csv", "--words"),
         ("in.csv", b"0.1\n", "out.wav", "Add sample_rate"),
         ("in.npy", b"junk", "out.npy", "not an NPY"),
         ("in.npy", np.zeros((2, 100)), "out.npy", "has 100 channels"),
         ("in.npy", np.zeros(3, complex), "out.npy", "real numbers"),
-        ("in.npy", np.array([40_000]), "out.npy", "full scale runs from"),
+        ("in.npy", np.array([40_000]), "out.npy", "is 40000, but an input word"),
     ],
 )
 def test_bad_input_is_named_and_an_earlier_output_is_kept(
@@ -249,3 +257,10 @@ def test_an_interrupted_run_leaves_no_output(ladder, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         flow.run(ladder, tmp_path / "in.npy", tmp_path / "out.csv", engine="c", progress=interrupt)
     assert [path.name for path in tmp_path.iterdir()] == ["in.npy"]
+
+
+def test_a_wav_that_is_cut_short_is_read_with_a_note(ladder, tmp_path):
+    soundfile.write(source := tmp_path / "in.wav", tones(48_000, [997], 0.1), 48_000)
+    assert flow.run(ladder, source, tmp_path / "out.wav").notes == ()
+    source.write_bytes(source.read_bytes()[:5001])
+    assert "shorter than its header" in flow.run(ladder, source, tmp_path / "out.wav").notes[0]

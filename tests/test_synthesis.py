@@ -43,8 +43,8 @@ def test_any_ntf_is_stable_monic_and_uses_its_whole_bound(order, osr, hinf, obje
 
 
 def test_a_shallow_design_does_not_collapse_to_no_shaping():
-    ntf = designed(order=1, osr=4, objective="peak", stability={"hinf": 1.125}).ntf
-    assert oracles.in_band_peak_db(ntf.to_json(), 4) < -0.5
+    ntf = designed(order=1, osr=4, objective="peak", stability={"hinf": 1.05}).ntf
+    assert oracles.in_band_peak_db(ntf.to_json(), 4) < -0.2
 
 
 def test_the_highest_order_at_the_highest_osr_keeps_its_digits():

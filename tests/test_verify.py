@@ -135,10 +135,16 @@ def _alter_a_product(design):
     ("change", "status", "expected"),
     [
         (lambda d: d["spec"]["stability"].update(hinf=2.9), 1, "within its bound"),
-        (lambda d: d["fixed"].update(transfer=d["transfer"]), 1, "hardware's own NTF"),
+        (
+            lambda d: d["fixed"].update(transfer=d["transfer"], figures=d["figures"]),
+            1,
+            "hardware's own NTF",
+        ),
         (_alter_a_product, 1, "hardware's own NTF"),
         (lambda d: d["fixed"]["signal_transfer"].update(gain=1.1), 1, "signal's gain"),
         (lambda d: d["fixed"]["simulated"].update(stable_input=0.99), 1, "stored figures"),
+        (lambda d: d["fixed"]["integrators"][0].update(bits=8), 1, "integrators are not"),
+        (lambda d: d["figures"].update(hinf=1), 1, "figures.hinf"),
         (lambda d: d["io"].update(input_lsb=1), 1, "io.input_lsb"),
         (lambda d: d.update(format=2), 2, "Upgrade"),
         (lambda d: d["fixed"].pop("graph"), 2, "damaged (no 'graph')"),

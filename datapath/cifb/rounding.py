@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ...model.arrays import Floats
-from ...model.norms import amplitude_db, in_band_db, resolving_grid, within_bound
+from ...model.norms import amplitude_db, in_band_db, resolving_grid, response_mismatch, within_bound
 from ...model.transfer import Transfer, delta
 from ...spec.errors import InfeasibleError
 from ..digits import approximations, cheapest_between, hardware_cost, round_to_bits
@@ -30,6 +30,7 @@ _MAX_BITS = 30
 _ZEROS_SHARE = 0.5  # of the loss; the feedback coefficients get the rest
 _UNIT = 1e-3  # of the linear program's variables, well above its tolerance
 _DC_GAIN_ERROR = 1e-4
+_FAITHFUL = 0.02  # how far a user's NTF may move
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,12 @@ class RoundingGoal:
     band: float
     hinf: float
     max_loss_db: float
+    faithful: bool = False  # whether the whole response must stay, as that of a user's NTF
 
     @property
     def reach(self) -> float:
         """How far the NTF's denominator may move, relative to itself."""
-        return min(0.25 * self.max_loss_db, 0.05)
+        return min(0.25 * self.max_loss_db, _FAITHFUL / 4 if self.faithful else 0.05)
 
     @cached_property
     def _depths(self) -> dict[str, float]:
@@ -52,8 +54,15 @@ class RoundingGoal:
         """In the in-band peak or the in-band power, whichever is worse."""
         return max(in_band_db(ntf, self.band, kind) - was for kind, was in self._depths.items())
 
+    def is_near(self, ntf: Transfer, share: float = 1) -> bool:
+        return not self.faithful or response_mismatch(ntf, self.ntf, self.band) <= share * _FAITHFUL
+
     def is_met_by(self, cifb: Cifb) -> bool:
-        return within_bound(cifb.ntf, self.hinf) and self.loss_db(cifb.ntf) <= self.max_loss_db
+        return (
+            within_bound(cifb.ntf, self.hinf)
+            and self.is_near(cifb.ntf)
+            and self.loss_db(cifb.ntf) <= self.max_loss_db
+        )
 
 
 class _PoleMoves:
@@ -124,6 +133,7 @@ def _round_sections(goal: RoundingGoal, grid: Floats, hinf: float) -> list[Secti
             unmoved = Transfer.from_roots(zeros_of(trial), goal.ntf.poles)
             # The poles can win back no more than their reach, so most options need no program.
             hopeful = goal.loss_db(unmoved) <= allowed + amplitude_db(1 + goal.reach)
+            hopeful = hopeful and goal.is_near(unmoved, 0.5)
             if hopeful and _PoleMoves(goal, trial, grid, hinf).least_loss_db() <= allowed:
                 sections = trial
                 break

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...datapath.graph import signed_range
 from ...model.arrays import Floats
 from ...model.norms import peak_gain
 from ...model.stimuli import RECORD, tone_bin
@@ -60,6 +61,8 @@ def plan_rates(spec: ModulatorSpec, source: Source, output: Path) -> Rates:
     too_long = 4 * source.channels * audio_frames(source, rates) > _MAX_WAV_BYTES
     if suffix == ".wav" and (too_long or audio >= 2**29 // source.channels):
         raise InputError(f"{output}: would pass what a WAV file can hold. Write .npy instead.")
+    if suffix == ".wav" and not audio_frames(source, rates):
+        raise InputError(f"{source.path}: too short for one sample of audio. Write .csv or .npy.")
     return rates
 
 
@@ -85,22 +88,31 @@ def _check_dsf(spec: ModulatorSpec, source: Source, output: Path, rate: float) -
     raise InputError(f"{output}: {cause}.")
 
 
+def _allowed(source: Source, block: Floats) -> tuple[np.ndarray, str]:
+    """Which numbers may stand in this file, and the rule in words."""
+    if source.word_bits:
+        low, high = signed_range(source.word_bits)
+        rule = f"an input word is a whole number from {low} to {high}. Correct it"
+        return (low <= block) & (block <= high) & (block == np.rint(block)), rule
+    if source.audio_rate:  # audio may pass full scale, as it is lowered to fit
+        return np.abs(block) <= 1e6, "full scale runs from -1 to 1. Correct it"
+    rule = "full scale runs from -1 to 1. Correct it, or give --words if these are input words"
+    return np.abs(block) <= 1, rule
+
+
 def checked_blocks(source: Source, size: int = _BLOCK) -> Iterator[Floats]:
+    """In full scale."""
     done = 0
     for block in source.read(size):
-        # Audio may pass full scale, as it is scaled to fit. The wide limit keeps out NaN.
-        limit = 1e6 if source.audio_rate else 1
-        if (wrong := np.argwhere(~(np.abs(block) <= limit))).size:
-            row, channel = wrong[0]
-            value, remedy = block[row, channel], "Correct it"
-            if np.isfinite(value) and not source.audio_rate:
-                remedy = "Scale it, or give --words if these are input words"
+        allowed, rule = _allowed(source, block)
+        if not allowed.all():
+            row, channel = np.argwhere(~allowed)[0]
             raise InputError(
-                f"{source.path}: sample {done + row + 1} of channel {channel + 1} is {value:g}, "
-                f"but full scale runs from -1 to 1. {remedy}."
+                f"{source.path}: sample {done + row + 1} of channel {channel + 1} is "
+                f"{block[row, channel]:.12g}, but {rule}."
             )
         done += len(block)
-        yield block
+        yield block * 2.0 ** (1 - source.word_bits) if source.word_bits else block
 
 
 def true_peak(source: Source) -> float:

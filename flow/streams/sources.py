@@ -1,10 +1,9 @@
-"""Reads WAV, CSV and NPY files as blocks of frames by channels, in full scale."""
+"""Reads WAV, CSV and NPY files as blocks of frames by channels."""
 
-import csv
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,13 +12,11 @@ import soundfile
 
 from ...model.arrays import Floats
 from ...spec.errors import InputError
-from ...spec.text import open_text, unreadable
+from ...spec.text import unreadable
+from .csv_rows import csv_rows
 
 MAX_CHANNELS = 8
 AUDIO_RATES = (1_000, 768_000)
-_MAX_LINE = 10_000
-_MAX_HEADING_LINES = 20
-_INDEX_HEADING = re.compile(r"(t|n|k|time|index|sample|samples|seconds)\b.*|", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -30,6 +27,8 @@ class Source:
     read: Callable[[int], Iterator[Floats]]  # takes the block size; can be called again
     audio_rate: int | None = None  # None if the samples are at the modulator's own rate
     deep: bool = False  # audio of more than 24 bits
+    word_bits: int | None = None  # set if the numbers are input words, not parts of full scale
+    cut_short: bool = False
 
 
 def _wav(path: Path) -> Source:
@@ -51,8 +50,12 @@ def _wav(path: Path) -> Source:
             while len(block := file.read(size, dtype="float64", always_2d=True)):
                 yield np.asarray(block, float)
 
+    # libsndfile reads what is there, and only logs that the header promised more.
+    cut_short = bool(re.search(r"^data : \d+ \(should be", info.extra_info, re.MULTILINE))
     deep = info.subtype in ("PCM_32", "FLOAT", "DOUBLE")
-    return Source(path, info.channels, info.frames, read, info.samplerate, deep)
+    return Source(
+        path, info.channels, info.frames, read, info.samplerate, deep, cut_short=cut_short
+    )
 
 
 def _npy_header(file: BinaryIO, path: Path) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -65,7 +68,7 @@ def _npy_header(file: BinaryIO, path: Path) -> tuple[tuple[int, ...], bool, np.d
         raise InputError(f"{path}: not an NPY file. Write it with numpy.save.") from None
 
 
-def _npy(path: Path, word_lsb: float, words: bool) -> Source:
+def _npy(path: Path, input_bits: int, words: bool) -> Source:
     with path.open("rb") as file:
         shape, by_column, dtype = _npy_header(file, path)
         start = file.tell()
@@ -77,7 +80,6 @@ def _npy(path: Path, word_lsb: float, words: bool) -> Source:
     frames, channels = (*shape, 1)[:2]
     if path.stat().st_size < start + frames * channels * dtype.itemsize:
         raise InputError(f"{path}: is cut short of its {frames} samples. Save it again.")
-    scale = word_lsb if words or dtype.kind != "f" else 1.0
 
     # Not a memory map, whose pages would pile up in the process as the file is read.
     def read(size: int) -> Iterator[Floats]:
@@ -92,76 +94,23 @@ def _npy(path: Path, word_lsb: float, words: bool) -> Source:
                 block = np.column_stack([items(k * frames + first, count) for k in range(channels)])
             else:
                 block = items(first * channels, count * channels).reshape(count, channels)
-            yield block * scale
+            yield block
 
-    return Source(path, channels, frames, read)
-
-
-def _numbers(cells: list[str]) -> list[float] | None:
-    try:
-        return [float(cell.replace(",", ".")) for cell in cells]
-    except ValueError:
-        return None
+    words = words or dtype.kind != "f"
+    return Source(path, channels, frames, read, word_bits=input_bits if words else None)
 
 
-def _csv_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Each line that is not empty, with its number, as cells."""
-    with open_text(path) as file:
-        for number, line in enumerate(iter(lambda: file.readline(_MAX_LINE), ""), start=1):
-            if len(line) == _MAX_LINE:
-                raise InputError(
-                    f"{path}, line {number}: longer than {_MAX_LINE} characters. "
-                    "Put each sample on a line of its own."
-                )
-            # Where another separator is in use, a comma is a decimal point.
-            separator = next((each for each in ";\t" if each in line), ",")
-            cells = (
-                next(csv.reader([line], delimiter=separator))
-                if '"' in line
-                else line.split(separator)
-            )
-            while cells and not cells[-1].strip():
-                cells.pop()
-            if cells:
-                yield number, cells
-
-
-def _csv_rows(path: Path) -> Iterator[list[float]]:
-    lines, heading = _csv_lines(path), []
-    for first in islice(lines, _MAX_HEADING_LINES):
-        if _numbers(first[1][-1:]) or _numbers(first[1][:1]):
-            break
-        heading = first[1]
-    else:
-        raise InputError(f"{path}: has no line of numbers at its start. Give one sample a line.")
-    width = len(first[1])
-    if width == 2 and len(heading) == 1 and re.fullmatch(r"-?\d,\d+", ",".join(first[1]).strip()):
-        raise InputError(
-            f"{path}, line {first[0]}: could be two channels, or one with a decimal comma. "
-            "Use decimal points, or give each column a heading."
-        )
-    skip = int(len(heading) == width > 1 and bool(_INDEX_HEADING.fullmatch(heading[0].strip("# "))))
-    for number, cells in chain([first], lines):
-        values = _numbers(cells[skip:])
-        if values is None or len(cells) != width:
-            raise InputError(
-                f"{path}, line {number}: {','.join(cells).strip()[:60]!r} is not "
-                f"{width} number{'s' * (width > 1)}. Correct it, with decimal points."
-            )
-        yield values
-
-
-def _csv(path: Path, scale: float) -> Source:
+def _csv(path: Path, word_bits: int | None) -> Source:
     def read(size: int) -> Iterator[Floats]:
-        rows = _csv_rows(path)
+        rows = csv_rows(path)
         while block := list(islice(rows, size)):
-            yield np.array(block) * scale
+            yield np.array(block)
 
-    rows = _csv_rows(path)
-    return Source(path, len(next(rows)), 1 + sum(1 for _ in rows), read)
+    rows = csv_rows(path)
+    return Source(path, len(next(rows)), 1 + sum(1 for _ in rows), read, word_bits=word_bits)
 
 
-def open_source(path: Path, word_lsb: float, words: bool) -> Source:
+def open_source(path: Path, input_bits: int, words: bool) -> Source:
     """`words` says that the numbers are input words, as those of an integer NPY always are."""
     suffix = path.suffix.lower()
     if suffix not in (".wav", ".csv", ".npy"):
@@ -173,9 +122,9 @@ def open_source(path: Path, word_lsb: float, words: bool) -> Source:
     except OSError as error:
         raise unreadable(path, error) from None
     if suffix == ".csv":
-        source = _csv(path, word_lsb if words else 1.0)
+        source = _csv(path, input_bits if words else None)
     else:
-        source = _wav(path) if suffix == ".wav" else _npy(path, word_lsb, words)
+        source = _wav(path) if suffix == ".wav" else _npy(path, input_bits, words)
     if not source.frames or not source.channels:
         raise InputError(f"{path}: holds no samples. Check the file.")
     if source.channels > MAX_CHANNELS:
