@@ -78,8 +78,8 @@ def cautions(design: Design) -> list[str]:
     low, high = amplitude_db(gain_limits(fixed.stf, spec.band))
     if max(-low, amplitude_db(peak_gain(fixed.stf))) > 0.1:
         notes.append(
-            f"The signal's gain runs from {low:+.1f} to {high:+.1f} dB across the band, and peaks "
-            f"at {amplitude_db(peak_gain(fixed.stf)):+.1f} dB. The stable input falls as it rises."
+            f"The signal's gain runs from {low:z.1f} to {high:z.1f} dB across the band, and peaks "
+            f"at {amplitude_db(peak_gain(fixed.stf)):z.1f} dB. The stable input falls as it rises."
         )
     if simulated.gain_error_db > 0.1:
         notes.append(

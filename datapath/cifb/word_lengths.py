@@ -10,6 +10,7 @@ from ...model.arrays import Floats
 from ...model.linear import impulse_responses
 from ...model.loop import runaway_error
 from ...model.stimuli import RECORD, stability_stimuli, tone, tone_bin
+from ...model.transfer import delta
 from ..compiled import CompiledGraph
 from ..fixed_loop import RunawayLimit, to_words
 from .coefficients import Cifb
@@ -50,6 +51,18 @@ def _state_responses(cifb: Cifb) -> tuple[Floats, Floats]:
     )
 
 
+def _tone_swings(layout: Layout, band: float) -> Floats:
+    """Each state's largest amplitude from an in-band tone that fills the quantiser."""
+    cifb = layout.cifb
+    if cifb.feed_in is None:
+        return np.zeros(cifb.order)
+    shifted = (
+        delta(np.linspace(0, band, 33))[:, None, None] * np.eye(cifb.order) - cifb.closed_change
+    )
+    states = np.abs(np.linalg.solve(shifted, np.array(cifb.feed_ins)))
+    return layout.middle_code * (states / states[:, -1:]).max(axis=0)
+
+
 def _top(limit: float) -> int:
     return math.floor(math.log2(max(limit, 2.0**-200))) + 1
 
@@ -86,7 +99,8 @@ def choose_words(layout: Layout, goal: ScalingGoal) -> tuple[Layout, list[WordCh
     from_input = np.abs(to_input).sum(axis=0) * layout.middle_code
     error_gains = np.abs(to_error).sum(axis=0)
     rms = np.sqrt((to_error**2).sum(axis=0) / 12)
-    model = NoiseModel(layout, 0.5 / goal.osr, goal.allowance, rms)
+    band = 0.5 / goal.osr
+    model = NoiseModel(layout, band, goal.allowance, rms)
     # First with ranges that only an unstable loop can leave, to see the swings.
     wide = from_input + error_gains * runaway_error(layout.cifb.ntf)
     stages = shortest_fractions(model, [_top(limit) for limit in wide])
@@ -98,7 +112,7 @@ def choose_words(layout: Layout, goal: ScalingGoal) -> tuple[Layout, list[WordCh
     # simulation meets must not overload such a loop, so it gets the worst case.
     error = (1 + layout.dither_span) / 2
     never_saturates = error_gains[-1] * error + layout.dither_span / 2 < layout.levels / 2
-    worst = _ROUNDING_ROOM * (from_input + error_gains * error) * never_saturates
+    worst = _ROUNDING_ROOM * (_tone_swings(layout, band) + error_gains * error) * never_saturates
 
     def scaled(index: int, stage: Stage) -> Stage:
         top = _top(max(goal.headroom * swings[index], worst[index], 2.0**-stage.fraction))
