@@ -9,7 +9,7 @@ import click
 from rich import progress as bars
 from rich.console import Console
 
-from ..flow.figures import comparison, hertz, title
+from ..flow.figures import comparison_lines, hertz, title
 from ..flow.jobs import Result
 from ..flow.progress import Progress, silent
 
@@ -48,8 +48,8 @@ def _print_notes(notes: tuple[str, ...]) -> None:
 def print_design(result: Result) -> None:
     design, fixed = result.design, result.design.fixed
     click.echo(f"{design.spec.name}: {title(design.spec)}")
-    for label, *figures in [("", "floating", *["fixed point"] * bool(fixed)), *comparison(design)]:
-        click.echo(f"  {label:<32}{''.join(f'{figure:<20}' for figure in figures)}".rstrip())
+    for line in comparison_lines(design, "fixed point"):
+        click.echo(f"  {line}")
     if fixed:
         words = ", ".join(str(stage.bits) for stage in fixed.integrators)
         adders, bits = fixed.graph.adders, design.input_bits

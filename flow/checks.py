@@ -138,7 +138,7 @@ def model_checks(design: Design, fixed: FixedDesign) -> list[Check]:
     peak_loss = floating.peak_sqnr_db - found.peak_sqnr_db
     scatter = peak_scatter_db(floating, spec.osr)
     needed = max(required_input(spec), round(floating.stable_input - RANGE_SCATTER, 6))
-    recovers = found.recovery_input
+    recovers, lost = found.recovery_input, lost_input(found)
     return [
         _lockstep_check(design, fixed),
         Check(
@@ -161,13 +161,13 @@ def model_checks(design: Design, fixed: FixedDesign) -> list[Check]:
             "Fixed point keeps the stable range",
             _MODELS,
             found.stable_input >= needed
-            and lost_input(found) is None
+            and lost is None
             and floating.stable_input >= required_input(spec),
             f"no overload at {found.stable_input:g} for DC, tones and a sweep, "
             f"each {LONG_TEST:,} samples or more; "
             f"floating {floating.stable_input:g}, needed {needed:g}"
-            + f"; a tone at {lost_input(found)} is lost"
-            * (lost_input(found) is not None),
+            + f"; a tone at {lost} is lost"
+            * (lost is not None),
         ),
         Check(
             2,

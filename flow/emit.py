@@ -6,7 +6,7 @@ from ..codegen.c import c_files
 from ..codegen.rendering import Core
 from ..datapath.vectors import make_vectors
 from ..hdl.verilog import verilog_files
-from .figures import comparison, title
+from .figures import comparison_lines, title
 from .records import Design, FixedDesign
 
 
@@ -28,13 +28,12 @@ def spec_lines(design: Design) -> list[str]:
 def code_files(design: Design, fixed: FixedDesign) -> dict[str, str]:
     """Each file's text, by its path in the build folder."""
     spec, bits = design.spec, design.input_bits
-    figures = [("", "floating", "this code"), *comparison(design)]
     summary = (
         f"A delta-sigma modulator (CIFB): {title(spec)}.",
         "",
         *(f"    {line}" for line in spec_lines(design)),
         "",
-        *(f"    {label:<32}{floating:<20}{rounded}" for label, floating, rounded in figures),
+        *(f"    {line}" for line in comparison_lines(design, "this code")),
         "",
         f"Keep the input within {fixed.simulated.stable_input:g} of full scale. Past that the "
         "loop may overload:",

@@ -62,6 +62,15 @@ def comparison(design: Design) -> list[tuple[str, ...]]:
     ]
 
 
+def comparison_lines(design: Design, fixed_heading: str) -> list[str]:
+    """The comparison as a table of plain text."""
+    heading = ("", "floating", *[fixed_heading] * bool(design.fixed))
+    return [
+        f"{label:<32}{''.join(f'{figure:<20}' for figure in figures)}".rstrip()
+        for label, *figures in [heading, *comparison(design)]
+    ]
+
+
 def cautions(design: Design) -> list[str]:
     """What a user might not expect of this design."""
     spec, fixed, notes = design.spec, design.fixed, []
@@ -76,10 +85,11 @@ def cautions(design: Design) -> list[str]:
         return notes
     simulated = fixed.simulated
     low, high = amplitude_db(gain_limits(fixed.stf, spec.band))
-    if max(-low, amplitude_db(peak_gain(fixed.stf))) > 0.1:
+    highest = amplitude_db(peak_gain(fixed.stf))
+    if max(-low, highest) > 0.1:
         notes.append(
             f"The signal's gain runs from {low:z.1f} to {high:z.1f} dB across the band, and peaks "
-            f"at {amplitude_db(peak_gain(fixed.stf)):z.1f} dB. The stable input falls as it rises."
+            f"at {highest:z.1f} dB. The stable input falls as it rises."
         )
     if simulated.gain_error_db > 0.1:
         notes.append(
