@@ -108,7 +108,7 @@ class _Statements:
                 return [self.read(x[0]), *(f"|| {self.read(each)}" for each in x[1:])]
             case Op.SELECT:
                 return [self.read(x[0]), f"? {self.read(x[1], bits)}", f": {self.read(x[2], bits)}"]
-            case Op.NARROW:
+            case Op.NARROW | Op.WIDEN:
                 return [self.read(x[0], bits)]
             case Op.INPUT | Op.CONSTANT | Op.REGISTER:
                 raise ValueError(f"{node.name} is given, not computed")

@@ -149,6 +149,12 @@ class Builder:
             return value
         return self._node(name, Op.NARROW, [value], [-limit, limit], value.fraction, note)
 
+    def widen(self, name: str, value: Value, limits: tuple[int, int]) -> Value:
+        """For a port whose width is promised."""
+        if value.node.range == limits:
+            return value
+        return self._node(name, Op.WIDEN, [value], limits, value.fraction)
+
     def signed_register(self, name: str, bits: int, fraction: int, note: str = "") -> Value:
         return self.register(name, signed_range(bits), fraction, 0, note)
 

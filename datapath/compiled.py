@@ -50,7 +50,7 @@ def _emit(build: Any, node: Node, x: list[Any]) -> Any:
         case Op.CLAMP:
             raised = build.select(test(x[0], "<", p[0]), _WORD(p[0]), x[0])
             return build.select(test(raised, ">", p[1]), _WORD(p[1]), raised)
-        case Op.NARROW:
+        case Op.NARROW | Op.WIDEN:
             return x[0]
         case Op.INPUT | Op.REGISTER:
             raise ValueError(f"{node.op} is given, not computed")

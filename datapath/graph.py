@@ -37,6 +37,7 @@ class Op(StrEnum):
     SELECT = "select"  # x[1] if x[0] is true, else x[2]
     CLAMP = "clamp"  # x[0], limited to p[0] to p[1]
     NARROW = "narrow"  # x[0], which from reset never leaves p[0] to p[1]
+    WIDEN = "widen"  # x[0], in a word that also holds p[0] to p[1]
 
 
 class WordTooWideError(ValueError):
@@ -141,6 +142,8 @@ class Node:
             case Op.SELECT:
                 low, high = x[0].range_when_false(x[2])
                 return min(x[1].low, low), max(x[1].high, high)
+            case Op.WIDEN:
+                return min(x[0].low, p[0]), max(x[0].high, p[1])
             case Op.CLAMP | Op.NARROW:
                 return min(max(x[0].low, p[0]), p[1]), min(max(x[0].high, p[0]), p[1])
 
@@ -205,6 +208,12 @@ class Graph:
     def widest_word(self) -> int:
         """In bits, as a signed word."""
         return max(node.width + (not node.signed) for node in self.nodes)
+
+    @property
+    def size(self) -> tuple[bool, int]:
+        """Words past 32 bits count first, as they cost a microcontroller several times the work."""
+        adder_bits = sum(max(len(node.terms) - 1, 0) * node.width for node in self.nodes)
+        return self.widest_word > 32, adder_bits + sum(node.width for node in self.registers)
 
     def to_json(self) -> dict[str, Any]:
         return {

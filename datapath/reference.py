@@ -30,7 +30,7 @@ def _apply(op: Op, x: list[int], p: tuple[int, ...]) -> int:
             return x[1] if x[0] else x[2]
         case Op.CLAMP:
             return min(max(x[0], p[0]), p[1])
-        case Op.NARROW:
+        case Op.NARROW | Op.WIDEN:
             return x[0]
         case Op.INPUT | Op.REGISTER:
             raise ValueError(f"{op} is given, not computed")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from ..firmware_templates.protocol import BAUD
 from ..spec.errors import InfeasibleError, InputError
-from ..spec.reading import load_spec
+from ..spec.reading import Spec, load_spec
 from .folder import changed_files, check_folder, publish
 from .kinds import Design, kind_of
 from .progress import Progress, silent
@@ -51,6 +51,14 @@ def _naming(spec: Path) -> Iterator[None]:
         raise InfeasibleError(f"{spec}: {error}") from None
 
 
+def _floating(spec: Spec, source: Path, progress: Progress) -> Design:
+    if spec.kind != "filter" and spec.weight and spec.weight.is_to_be_designed:
+        from .weights import with_designed_weight
+
+        spec = with_designed_weight(spec, source)
+    return kind_of(spec).floating(spec, progress)
+
+
 def design(spec: str | Path, output: str | Path, *, progress: Progress = silent) -> Result:
     """Makes the floating design of a spec file, and writes `design.json` into `output`."""
     spec, folder = Path(spec), Path(output)
@@ -58,7 +66,7 @@ def design(spec: str | Path, output: str | Path, *, progress: Progress = silent)
     check_folder(folder, [DESIGN_FILE])
     progress("Designing the filter")
     with _naming(spec):
-        made = kind_of(parsed).floating(parsed, progress)
+        made = _floating(parsed, spec, progress)
     if not (
         (folder / DESIGN_FILE).exists() and {"fixed", "checks"} & read_design_data(folder).keys()
     ):
@@ -85,7 +93,7 @@ def build(spec: str | Path, output: str | Path, *, progress: Progress = silent) 
     from .firmware_folder import stale_firmware_notes
 
     with preparing_tools(parsed), _naming(spec):
-        made, files = built_files(kind_of(parsed).floating(parsed, progress), str(spec), progress)
+        made, files = built_files(_floating(parsed, spec, progress), str(spec), progress)
     return Result.of(made, *publish(folder, files), *stale_firmware_notes(made, folder))
 
 

@@ -36,8 +36,6 @@ class Design(Protocol):
     @property
     def checks(self) -> tuple[Check, ...]: ...
     @property
-    def levels(self) -> int: ...
-    @property
     def input_bits(self) -> int: ...
     @property
     def io(self) -> dict[str, int | float]: ...
@@ -152,6 +150,10 @@ def kind_of(spec: Spec) -> Kind[Any]:
         from .class_d.kind import ClassDKind
 
         return ClassDKind()
+    if spec.kind == "filter":
+        from .filter.kind import FilterKind
+
+        return FilterKind(spec)
     from .quantiser.kind import QuantiserKind
 
     return QuantiserKind()

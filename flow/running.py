@@ -15,7 +15,6 @@ from ..cosim.engines import ENGINES
 from ..cosim.sources import Sources
 from ..datapath.fixed_loop import to_words
 from ..model.arrays import Floats
-from ..model.spectrum import code_values
 from ..spec.errors import InputError
 from .kinds import Design, kind_of
 from .progress import Progress
@@ -197,7 +196,8 @@ def run_file(design: Design, request: RunRequest, progress: Progress) -> RunResu
             case ".dsf":
                 write_dsf(path, codes, round(rates.upward[-1]), source.channels)
             case _:
-                values = (code_values(block, design.levels) / gain for block in codes)
+                offset, lsb = design.io["output_offset"], design.io["output_lsb"]
+                values = ((offset + block * lsb) / gain for block in codes)
                 audio = resampled(values, rates.upward[::-1], source.channels)
                 audio = of_length(audio, audio_frames(source, rates), source.channels)
                 subtype = "PCM_24" if not source.deep else "PCM_32" if peak <= 1 else "FLOAT"

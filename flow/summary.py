@@ -4,6 +4,7 @@ import json
 import textwrap
 from dataclasses import dataclass
 
+from ..datapath.graph import Graph
 from ..spec.reading import Spec
 
 
@@ -30,6 +31,14 @@ def hertz(frequency: float) -> str:
         if frequency >= scale:
             return f"{frequency / scale:.6g} {unit}"
     return f"{frequency:.6g} Hz"
+
+
+def stages_and_adders(graph: Graph) -> str:
+    widths = [register.width for register in graph.registers]
+    stages = f"Stages of {', '.join(map(str, widths))} bits"
+    if not 0 < len(widths) <= 12:
+        stages = f"{len(widths)} stages, {sum(widths)} bits in all"
+    return f"{stages}; {graph.adders} adders"
 
 
 def spec_lines(spec: Spec) -> list[str]:

@@ -113,7 +113,7 @@ class Expressions:
                 return self._outside(x[0], p[0])
             case Op.BEYOND:
                 return " or ".join(self._compared(x[0], *test) for test in self._passable(x[0], *p))
-            case Op.NARROW:
+            case Op.NARROW | Op.WIDEN:
                 return self.fitted(x[0], node.width, node.signed)
             case Op.ANY:
                 return " or ".join(self.bits(each, 1) for each in x)

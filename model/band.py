@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..spec.criteria import Weight
 from ..spec.modulator import ModulatorSpec
 from .arrays import Floats
+from .transfer import Transfer
 
 Gain = Callable[[Floats], Floats]
 
@@ -68,6 +69,10 @@ def _weight(weight: Weight, rate: float, band: Band) -> Gain:
         return lambda frequencies: a_weighting(frequencies * rate)
 
     def gain(frequencies: Floats) -> Floats:
+        if weight.has_roots:
+            roots = Transfer.from_weight(weight)
+            top, bottom = (Transfer(r).response(frequencies) for r in (roots.zeros, roots.poles))
+            return np.abs(top) / np.maximum(np.abs(bottom), 1e-200)
         turn = 2j * np.pi * frequencies
         # Read as powers of z, the polynomials in 1/z keep their gain on the unit circle.
         point = turn * rate if weight.domain == "continuous" else np.exp(turn)

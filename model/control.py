@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import LinAlgError, expm, solve
+from scipy.linalg import LinAlgError, block_diag, expm, solve
 
 from ..spec.errors import InfeasibleError
 from ..spec.quantiser import QuantiserSpec
@@ -119,6 +119,19 @@ class ControlLoop:
                 f"the loop's slowest mode has a time constant of {loop.time_constant:.3g} samples, "
                 f"but the limit is {MAX_TIME_CONSTANT:,}. Make the controller faster, raise "
                 "plant.sample_time, or leave that mode out of the plant."
+            )
+        return loop
+
+    def weighted(self, weight: StateSpace) -> "ControlLoop":
+        """With each of the plant's outputs seen through `weight`."""
+        parts = [StateSpace.static(np.eye(1)), *[weight] * (len(self.cut.c) - 1)]
+        matrices = (np.asarray(block_diag(*(getattr(part, m) for part in parts))) for m in "abcd")
+        loop = ControlLoop(self.cut.then(StateSpace(*matrices)))
+        if loop.radius >= 1 or loop.time_constant > MAX_TIME_CONSTANT:
+            raise InfeasibleError(
+                "weight has a pole that is unstable, or that takes more than the limit of "
+                f"{MAX_TIME_CONSTANT:,} samples to settle. Let the weight level off at a higher "
+                "frequency."
             )
         return loop
 

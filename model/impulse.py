@@ -36,12 +36,16 @@ def _section(top: Floats, bottom: Floats) -> StateSpace:
     return StateSpace(np.eye(2) + change, (top - bottom)[:, None], np.eye(1, 2), np.eye(1))
 
 
+def state_space(transfer: Transfer) -> StateSpace:
+    """Of one with as many zeros as poles."""
+    sections = map(_section, quadratics(transfer.zeros), quadratics(transfer.poles))
+    return reduce(StateSpace.then, sections, StateSpace.static(np.eye(1) * transfer.gain))
+
+
 def l1_norm(ntf: Transfer) -> float:
     """An upper bound that covers the tail and the rounding, and is tight to 8 digits."""
-    sections = map(_section, quadratics(ntf.zeros), quadratics(ntf.poles))
-    system = reduce(StateSpace.then, sections, StateSpace.static(np.eye(1) * ntf.gain))
     try:
-        return float(worst_case_gains(system).peak[0, 0])
+        return float(worst_case_gains(state_space(ntf)).peak[0, 0])
     except UnboundedGainError:
         return math.inf
 

@@ -7,6 +7,8 @@ from scipy.sparse.csgraph import connected_components
 from .arrays import Complexes, Floats
 from .transfer import Transfer
 
+_LONG = 12
+
 
 def impulse_responses(a: Floats, b: Floats, c: Floats, length: int) -> Floats:
     """c A^k b for k below `length`, indexed by time, then by the columns of b."""
@@ -29,10 +31,29 @@ def roots_of_loop(change: Floats) -> Complexes:
     )
 
 
-def filter_signal(transfer: Transfer, samples: Floats) -> Floats:
+class FloatFilter:
     """Filters from rest, one root at a time, which is accurate however near z = 1 they lie."""
-    signal = samples * complex(transfer.gain)
-    for index, pole in enumerate(transfer.poles):
-        numerator = [1, -transfer.zeros[index]] if index < len(transfer.zeros) else [0, 1]
-        signal = np.asarray(lfilter(numerator, [1, -pole], signal))
-    return np.real(signal)
+
+    def __init__(self, transfer: Transfer) -> None:
+        self._gain, zeros = complex(transfer.gain), transfer.zeros
+        self._stages = [
+            ([1, -zeros[k]] if k < len(zeros) else [0, 1], [1, -pole])
+            for k, pole in enumerate(transfer.poles)
+        ]
+        if len(self._stages) > _LONG and not any(transfer.poles):
+            # Between the roots of a long FIR filter, the signal would span too many decades.
+            length = len(self._stages) + 1
+            taps = np.fft.ifft(transfer.response(np.arange(length) / length)).real
+            self._gain, self._stages = complex(1), [(taps.tolist(), [1, 0])]
+        self._states = [np.zeros(len(top) - 1, complex) for top, _ in self._stages]
+
+    def filtered(self, samples: Floats) -> Floats:
+        """Goes on from the last call."""
+        signal = samples * self._gain
+        for k, (top, bottom) in enumerate(self._stages):
+            signal, self._states[k] = lfilter(top, bottom, signal, zi=self._states[k])
+        return np.real(signal)
+
+
+def filter_signal(transfer: Transfer, samples: Floats) -> Floats:
+    return FloatFilter(transfer).filtered(samples)

@@ -11,7 +11,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..spec.modulator import CONJUGATE_TOLERANCE
+from ..spec.roots import CONJUGATE_TOLERANCE
+from ..spec.weights import FilterWeight
 from .arrays import Complexes
 
 
@@ -55,6 +56,11 @@ class Transfer:
     def from_json(cls, data: dict[str, Any]) -> Self:
         zeros, poles = ([complex(*root) for root in data[key]] for key in ("zeros", "poles"))
         return cls.from_roots(zeros, poles, data.get("gain", 1.0))
+
+    @classmethod
+    def from_weight(cls, weight: FilterWeight) -> Self:
+        roots = {"zeros": weight.zeros or [], "poles": weight.poles or []}
+        return cls.from_json({**roots, "gain": weight.gain or 1.0})
 
     def to_json(self) -> dict[str, Any]:
         return {

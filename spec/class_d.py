@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from .tables import Name, Table, key, kind_key
+from .weights import FilterWeight
 
 MAX_ORDER = 8
 MAX_LEVELS = 65
@@ -31,20 +32,20 @@ def _trimmed(polynomial: list[float]) -> list[float]:
     return polynomial[used[0] : used[-1] + 1]
 
 
-class WeightTable(Table):
+class WeightTable(FilterWeight):
     """A filter W of the user's own."""
 
-    numerator: list[Coefficient] = key(
-        _COEFFICIENTS, "[1.22, -1.96, 0.82]", min_length=1, max_length=_MOST_TAPS
+    numerator: list[Coefficient] | None = key(
+        _COEFFICIENTS, "[1.22, -1.96, 0.82]", default=None, min_length=1, max_length=_MOST_TAPS
     )
-    denominator: list[Coefficient] = key(
-        _COEFFICIENTS, "[1, -2, 1]", min_length=1, max_length=_MOST_TAPS
+    denominator: list[Coefficient] | None = key(
+        _COEFFICIENTS, "[1, -2, 1]", default=None, min_length=1, max_length=_MOST_TAPS
     )
 
     @field_validator("numerator", "denominator")
     @classmethod
     def _has_a_usable_order(cls, polynomial: list[float]) -> list[float]:
-        if not any(polynomial):
+        if not any(polynomial or ()):
             raise ValueError("is all zeros. Give the coefficients of 1, 1/z, 1/z^2 and so on.")
         taps = _trimmed(polynomial)
         if len(taps) > MAX_ORDER + 1:
@@ -62,10 +63,20 @@ class WeightTable(Table):
             raise ValueError("starts with 0, so W would look ahead in time. Remove that zero.")
         return denominator
 
+    def _ways(self) -> dict[str, object]:
+        return {"numerator and denominator": self.numerator or self.denominator} | super()._ways()
+
     @model_validator(mode="after")
     def _is_a_filter(self) -> Self:
         import numpy as np
 
+        if self.is_to_be_designed:
+            return self
+        if self.has_roots:
+            return self._with_usable_roots()
+        for name in ("numerator", "denominator"):
+            if not getattr(self, name):
+                raise ValueError(f"weight.{name} is missing. It must be {_COEFFICIENTS}.")
         if not self.order:
             raise ValueError("is a plain gain, which shapes nothing. Give a filter, or remove it.")
         for name, limit, fault in (
@@ -77,20 +88,33 @@ class WeightTable(Table):
                 raise ValueError(f"weight.{name} has a root of radius {radius:.6g}, so {fault}.")
         return self
 
+    def _with_usable_roots(self) -> Self:
+        if not 0 < self.order <= MAX_ORDER:
+            raise ValueError(
+                f"has order {self.order}, but it must be from 1 to {MAX_ORDER}. Make its mask "
+                f"{'looser' if self.order else 'ask for more gain in the band than above it'}."
+            )
+        if (radius := max(math.hypot(*zero) for zero in self.zeros or ())) > 1 - 1e-6:
+            raise ValueError(
+                f"has a zero of radius {radius:.6g}, so 1/W does not settle. Give its mask a "
+                "lower bound at every frequency."
+            )
+        return self
+
     @property
     def taps(self) -> tuple[list[float], list[float]]:
         """The numerator without its delay, and the denominator, at one length."""
-        top, bottom = _trimmed(self.numerator), _trimmed(self.denominator)
+        top, bottom = _trimmed(self.numerator or [1]), _trimmed(self.denominator or [1])
         length = max(len(top), len(bottom))
         return top + [0.0] * (length - len(top)), bottom + [0.0] * (length - len(bottom))
 
     @property
     def order(self) -> int:
-        return len(self.taps[0]) - 1
+        return len(self.poles or ()) if self.has_roots else len(self.taps[0]) - 1
 
     @property
     def relative_degree(self) -> int:
-        return next(k for k, value in enumerate(self.numerator) if value)
+        return next(k for k, value in enumerate(self.numerator or [1]) if value)
 
 
 class Stability(Table):
@@ -141,9 +165,7 @@ class ClassDSpec(Table):
     switching_penalty: float | None = key(
         f"a number from 0 to {MAX_PENALTY}", "0.4", default=None, ge=0, le=MAX_PENALTY
     )
-    weight: WeightTable | None = key(
-        "a table with numerator and denominator", "[weight]", default=None
-    )
+    weight: WeightTable | None = key("a table", "[weight]", default=None)
     stability: Stability = key("a table", "[stability]", default=Stability())
     hardware: Hardware = key("a table", "[hardware]", default=Hardware())
     load: Load | None = key("a table with inductance and resistance", "[load]", default=None)
@@ -151,18 +173,21 @@ class ClassDSpec(Table):
     @model_validator(mode="before")
     @classmethod
     def _fill_in_the_order(cls, data: Any) -> Any:
-        if not isinstance(data, dict) or "order" in data:
+        if not isinstance(data, dict):
             return data
         try:
-            return {**data, "order": WeightTable.model_validate(data.get("weight")).order}
+            weight = WeightTable.model_validate(data.get("weight"))
         except ValueError:  # a faulty table is reported by its own keys
-            return {**data, "order": DEFAULT_ORDER}
+            return {"order": DEFAULT_ORDER, **data}
+        if weight.is_to_be_designed and "order" in data:
+            raise ValueError("order is given, but the weight's filter decides it. Leave order out.")
+        return {"order": weight.order or DEFAULT_ORDER, **data}
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.name == STEP_COUNTER:
             raise ValueError(f'name is "{self.name}", which the Verilog needs. Try "amp".')
-        if self.weight and self.weight.order != self.order:
+        if self.weight and self.weight.order not in (0, self.order):
             raise ValueError(
                 f"order is {self.order}, but weight has order {self.weight.order}. Leave order out."
             )

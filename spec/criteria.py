@@ -1,33 +1,18 @@
 """The tables of a modulator's spec that bound its NTF, and that weight its noise."""
 
-import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainSerializer,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, field_validator, model_validator
 
+from .masks import Coefficient, Edge, coefficients_key, rising
 from .tables import Table, key
+from .weights import FilterWeight
 
 MAX_HINF = 256
 MAX_LIMITS = 8
 _MAX_GAIN = 1000
-_MOST_COEFFICIENTS = 33
 # The keys that need an impulse response.
 SAMPLED_CRITERIA = ("h2_squared", "l1", "star")
-
-# JSON has no infinity, so design.json holds it as text.
-Edge = Annotated[
-    float,
-    Field(allow_inf_nan=True, ge=0),
-    BeforeValidator(lambda value: math.inf if value == "inf" else value),
-    PlainSerializer(lambda value: "inf" if value == math.inf else value),
-]
-Coefficient = Annotated[float, Field(ge=-1e60, le=1e60)]
 
 
 def _norm(what: str, example: str, most: float) -> Any:
@@ -38,11 +23,6 @@ def _norm(what: str, example: str, most: float) -> Any:
 def _gains() -> Any:
     rule = f"[lowest, highest]: two quantiser gains from {1 / _MAX_GAIN} to {_MAX_GAIN}"
     return key(rule, "[0.3, 2.0]", default=None, min_length=2, max_length=2)
-
-
-def _coefficients(example: str) -> Any:
-    rule = f"a list of 1 to {_MOST_COEFFICIENTS} coefficients"
-    return key(rule, example, default=None, min_length=1, max_length=_MOST_COEFFICIENTS)
 
 
 Gain = Annotated[float, Field(ge=1 / _MAX_GAIN, le=_MAX_GAIN)]
@@ -85,17 +65,15 @@ class Limit(Table):
     @field_validator("band")
     @classmethod
     def _rises(cls, band: list[float]) -> list[float]:
-        if not band[0] * (1 + 1e-6) < band[1]:
-            raise ValueError(f"is {band}, which holds no frequencies. Give the lower edge first.")
-        return band
+        return rising(band)
 
 
-class Weight(Table):
+class Weight(FilterWeight):
     """How much noise counts at each frequency."""
 
     curve: Literal["A"] | None = key('"A", for A-weighting', '"A"', default=None)
-    numerator: list[Coefficient] | None = _coefficients("[1, 0]")
-    denominator: list[Coefficient] | None = _coefficients("[1, 6283]")
+    numerator: list[Coefficient] | None = coefficients_key("[1, 0]")
+    denominator: list[Coefficient] | None = coefficients_key("[1, 6283]")
     domain: Literal["discrete", "continuous"] | None = key(
         '"discrete" for 1, 1/z, 1/z^2 and so on, or "continuous" for falling powers of s',
         '"continuous"',
@@ -107,13 +85,16 @@ class Weight(Table):
     def _may_be_a_curves_name(cls, data: Any) -> Any:
         return {"curve": data} if isinstance(data, str) else data
 
+    def _ways(self) -> dict[str, object]:
+        return {"a curve": self.curve, "a transfer function": self._has_taps} | super()._ways()
+
+    @property
+    def _has_taps(self) -> bool:
+        return bool(self.numerator or self.denominator or self.domain)
+
     @model_validator(mode="after")
-    def _is_one_or_the_other(self) -> Self:
-        if self.curve:
-            if self.numerator or self.denominator or self.domain:
-                raise ValueError("has both a curve and a transfer function. Remove one.")
-            return self
-        for name in ("numerator", "denominator"):
+    def _has_both_polynomials(self) -> Self:
+        for name in ("numerator", "denominator") if self._has_taps else ():
             if not any(getattr(self, name) or []):
                 raise ValueError(f'needs a {name} that is not all zeros. Or write weight = "A".')
         return self

@@ -7,14 +7,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from .criteria import MAX_LIMITS, SAMPLED_CRITERIA, Limit, Stability, Weight
+from .roots import Root, in_conjugate_pairs
 from .tables import MAX_LEVELS, Name, Table, key, kind_key
 
 MAX_ORDER = 12
 
-# Roots that are this close count as each other's conjugates; printed values are rounded.
-CONJUGATE_TOLERANCE = 1e-9
-
-Root = Annotated[list[float], Field(min_length=2, max_length=2)]
 _ROOTS = f"a list of 1 to {MAX_ORDER} roots, each as [real, imaginary]"
 
 
@@ -46,17 +43,7 @@ class Ntf(Table):
     @field_validator("zeros", "poles")
     @classmethod
     def _has_real_coefficients(cls, roots: list[Root]) -> list[Root]:
-        unmatched = [complex(*root) for root in roots if abs(root[1]) > CONJUGATE_TOLERANCE]
-        while unmatched:
-            root = unmatched.pop()
-            mates = [r for r in unmatched if abs(r.conjugate() - root) <= CONJUGATE_TOLERANCE]
-            if not mates:
-                raise ValueError(
-                    f"has [{root.real}, {root.imag}] without its conjugate. "
-                    f"Add [{root.real}, {-root.imag}]."
-                )
-            unmatched.remove(mates[0])
-        return roots
+        return in_conjugate_pairs(roots)
 
     @model_validator(mode="after")
     def _has_one_order(self) -> Self:

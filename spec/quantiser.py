@@ -6,6 +6,7 @@ from pydantic import model_validator
 
 from .systems import Controller, Plant
 from .tables import MAX_LEVELS, Name, Table, key, kind_key
+from .weights import FilterWeight
 
 MAX_IIR_ORDER = 12
 MAX_FIR_ORDER = 64
@@ -72,6 +73,7 @@ class QuantiserSpec(Table):
     signal_range: float = _amount("the largest size of what the link carries", "10")
     plant: Plant = key("a table", "[plant]")
     controller: Controller = key("a table", "[controller]")
+    weight: FilterWeight | None = key("a table", "[weight]", default=None)
     link: Link = key("a table", "[link]", default=Link())
     hardware: Hardware = key("a table", "[hardware]", default=Hardware())
 
@@ -87,6 +89,11 @@ class QuantiserSpec(Table):
             raise ValueError(
                 "bits is missing. Give bits or levels for the least error over such a link, step "
                 "for the least error with that step, or max_error for the fewest levels."
+            )
+        if self.weight and self.max_error:
+            raise ValueError(
+                "weight and max_error are both given, but one asks for the least weighted error "
+                "and the other for the least true one. Remove weight, or give bits."
             )
         if self.filter == "iir" and self.order > MAX_IIR_ORDER:
             raise ValueError(

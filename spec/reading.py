@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 
 from .class_d import ClassDSpec
 from .errors import InputError
+from .filter import FilterSpec
 from .modulator import ModulatorSpec
 from .quantiser import QuantiserSpec
 from .tables import Table
@@ -19,11 +20,12 @@ from .text import read_text
 
 MAX_SPEC_CHARACTERS = 100_000
 
-Spec = ModulatorSpec | QuantiserSpec | ClassDSpec
+Spec = ModulatorSpec | QuantiserSpec | ClassDSpec | FilterSpec
 SPECS: dict[str, type[Spec]] = {
     "modulator": ModulatorSpec,
     "quantizer": QuantiserSpec,
     "class-d": ClassDSpec,
+    "filter": FilterSpec,
 }
 
 

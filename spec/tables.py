@@ -17,7 +17,7 @@ def key(description: str, example: str, **rules: Any) -> Any:
 
 
 def kind_key(example: str) -> Any:
-    return key('"modulator", "quantizer" or "class-d"', f'"{example}"')
+    return key('"modulator", "quantizer", "class-d" or "filter"', f'"{example}"')
 
 
 class Table(BaseModel):

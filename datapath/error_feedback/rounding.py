@@ -3,28 +3,16 @@
 from itertools import islice
 
 import numpy as np
-from scipy.linalg import qr
 
-from ...model.arrays import Floats
 from ...model.shaper import PLAIN_ROUNDING, Shaper
 from ...synth.quantiser.goal import Goal, Responses
-from ..digits import cheapest_between, hardware_cost
+from ..digits import hardware_cost
+from ..lattice import roundings
 
 # How far the norms may move for each coefficient, from coarse to fine.
 _TOLERANCES = np.geomspace(1, 1e-9, 150)
 # A finer tolerance is sometimes the cheaper by luck.
 _COMPARED = 6
-
-
-def _one_by_one(exact: Floats, triangle: Floats, tolerance: float) -> Floats:
-    """From last to first, each after moving it to undo the errors so far (Babai's method)."""
-    rounded = exact.copy()
-    for k in reversed(range(exact.size)):
-        pivot = triangle[k, k]
-        wanted = float(exact[k] - triangle[k, k + 1 :] @ (rounded - exact)[k + 1 :] / pivot)
-        slack = max(float(tolerance / abs(pivot)), abs(wanted) * 2.0**-40)
-        rounded[k] = cheapest_between(wanted - slack, wanted + slack)
-    return rounded
 
 
 def _without_idle_stages(shaper: Shaper) -> Shaper:
@@ -48,13 +36,11 @@ def round_coefficients(
         return PLAIN_ROUNDING
     if not shaper.order:
         return None
-    triangle, order = map(np.asarray, qr(responses.sensitivity(shaper), mode="r", pivoting=True))
-    exact = shaper.free_coefficients[order]
     candidates = (
-        _without_idle_stages(
-            shaper.with_coefficients(_one_by_one(exact, triangle, tolerance)[np.argsort(order)])
+        _without_idle_stages(shaper.with_coefficients(rounded))
+        for rounded in roundings(
+            shaper.free_coefficients, responses.sensitivity(shaper), _TOLERANCES
         )
-        for tolerance in _TOLERANCES
     )
     return min(
         islice(filter(is_good, candidates), _COMPARED),

@@ -21,7 +21,7 @@ def _with_defaults(spec: ClassDSpec) -> ClassDSpec:
 def floating_design(spec: ClassDSpec) -> Design:
     spec = _with_defaults(spec)
     if spec.weight:
-        modulator = with_given_weight(spec, Weight.from_taps(*spec.weight.taps))
+        modulator = with_given_weight(spec, Weight.given(spec.weight))
     else:
         modulator = synthesised(spec)
     return Design(spec, modulator, safe_level(floating_decisions(modulator)))

@@ -81,7 +81,8 @@ class Design:
         if not given:
             return ntf
         zeros = [*ntf.zeros, *[0j] * given.relative_degree]
-        return Transfer.from_roots(zeros, ntf.poles, given.taps[1][0] / given.taps[0][0])
+        gain = given.taps[1][0] / given.taps[0][0] / (given.gain or 1)
+        return Transfer.from_roots(zeros, ntf.poles, gain)
 
     @property
     def transfer(self) -> Transfer:

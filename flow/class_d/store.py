@@ -89,7 +89,7 @@ def contradictions(design: Design, data: dict[str, Any]) -> Iterator[str]:
     spec, fixed = design.spec, design.fixed
     if _differ(design, Transfer.from_json(data["transfer"]), design.transfer):
         yield "transfer"
-    if spec.weight and design.modulator.weight != Weight.from_taps(*spec.weight.taps):
+    if spec.weight and design.modulator.weight != Weight.given(spec.weight):
         yield "modulator.weight"
     if not fixed:
         return

@@ -75,7 +75,7 @@ def design_checks(design: Design) -> list[Check]:
         spec.signal_range / fixed.quantiser.step + reach.sensed
     ) * 2**fixed.input_fraction
     unproved = [node.name for node in unproved_ranges(graph)]
-    loss = fixed.guarantee.error(spec.objective) / error_with_rounded_input(design)
+    loss = design.judged_error(fixed) / error_with_rounded_input(design)
     floating = Reach.of_shaper(design.loop, design.floating.quantiser.shaper)
     return [
         *_version_checks(design, design.floating, floating, "floating"),

@@ -1,6 +1,6 @@
 """A quantiser's figures, and how they are put in words."""
 
-from ..summary import Summary
+from ..summary import Summary, stages_and_adders
 from .floating import allowed_loss, error_with_rounded_input, plain_rounding
 from .records import Design, Version
 
@@ -28,6 +28,9 @@ def _column(version: Version) -> dict[str, str]:
 def _comparison(design: Design) -> list[tuple[str, ...]]:
     columns = [_column(version) for version in (design.floating, design.fixed) if version]
     rows = [(label, *(column[label] for column in columns)) for label in columns[0]]
+    if design.spec.weight:
+        errors = [design.judged_error(each) for each in (design.floating, design.fixed) if each]
+        rows.append((f"Weighted {design.spec.objective} error", *(f"{e:.4g}" for e in errors)))
     _, plain = plain_rounding(design)
     bound = f"{plain.error_bound:.4g}" if plain else "may saturate"
     rows.append(("Bound with plain rounding", bound, *[""] * bool(design.fixed)))
@@ -38,7 +41,7 @@ def _comparison(design: Design) -> list[tuple[str, ...]]:
 
 def _cautions(design: Design) -> list[str]:
     spec, quantiser, notes = design.spec, design.latest.quantiser, []
-    growth = error_with_rounded_input(design) / design.floating.guarantee.error(spec.objective) - 1
+    growth = error_with_rounded_input(design) / design.judged_error(design.floating) - 1
     if growth > max(2 * allowed_loss(spec), 0.05):
         cost = f"raises the error by {growth:.0%}" if growth < 100 else "is far too coarse"
         remedy = " Raise hardware.input_bits." * (design.input_bits < 32)
@@ -68,11 +71,7 @@ def summary(design: Design) -> Summary:
     spec, hardware = design.spec, ""
     verdict = "This bound leaves out the rounding of fixed point: build includes it."
     if fixed := design.fixed:
-        widths = [register.width for register in fixed.graph.registers]
-        stages = f"Stages of {', '.join(map(str, widths))} bits"
-        if not 0 < len(widths) <= 12:
-            stages = f"{len(widths)} stages, {sum(widths)} bits in all"
-        hardware = f"{stages}; {fixed.graph.adders} adders; {design.input_bits}-bit input"
+        hardware = f"{stages_and_adders(fixed.graph)}; {design.input_bits}-bit input"
         verdict = (
             f"Verified: the error is at most {fixed.guarantee.error_bound:g} while the "
             f"unquantised {spec.link.carries} is within {spec.signal_range:g}"

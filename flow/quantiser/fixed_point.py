@@ -31,12 +31,6 @@ _LEAST_LOSS = 2e-4
 _SPARE_LEVELS = 0.02
 
 
-def _size(graph: Graph) -> tuple[bool, int]:
-    """Words past 32 bits count first, as they cost a microcontroller several times the work."""
-    adder_bits = sum(max(len(node.terms) - 1, 0) * node.width for node in graph.nodes)
-    return graph.widest_word > 32, adder_bits + sum(node.width for node in graph.registers)
-
-
 class _Realiser:
     def __init__(self, design: Design, question: Question, loss: float) -> None:
         self.design, self.question, self.loss = design, question, loss
@@ -70,10 +64,10 @@ class _Realiser:
         spare_levels = min(
             left * (self.goal.levels - norms.swing), self.goal.max_swing - norms.swing
         )
-        error = Reach.of_shaper(design.loop, shaper).error(design.spec.objective)
+        error = Reach.of_shaper(design.judged, shaper).error(design.spec.objective)
         word = (design.input_bits, design.floating.input_fraction)
         allowance = Allowance(left * error, spare_levels / 2)
-        layout = choose_words(design.loop, shaper, self.levels, word, allowance)
+        layout = choose_words(design.judged, shaper, self.levels, word, allowance)
         return error_feedback_graph(layout, design.spec.name)
 
     def _candidates(self, share: float) -> Iterator[tuple[Shaper, Graph]]:
@@ -112,7 +106,7 @@ class _Realiser:
             candidates += self._candidates(share)
             if any(graph.widest_word <= 32 for _, graph in candidates):
                 break
-        candidates.sort(key=lambda candidate: _size(candidate[1]))
+        candidates.sort(key=lambda candidate: candidate[1].size)
         return next(filter(None, (self._proved(*candidate) for candidate in candidates)), None)
 
 
@@ -136,7 +130,7 @@ def _below_max_error(design: Design, question: Question, max_error: float) -> De
 def fixed_design(design: Design, progress: Progress) -> Design:
     """With the checks of level 1, which it has passed."""
     progress("Choosing coefficients and word lengths")
-    question, loss = Question(design.spec, design.loop), allowed_loss(design.spec)
+    question, loss = Question(design.spec, design.judged), allowed_loss(design.spec)
     if max_error := design.spec.max_error:
         design = _below_max_error(design, question, max_error)
         loss = min(loss, max_error / error_with_rounded_input(design) - 1)

@@ -8,7 +8,7 @@ from ...model.reach import Reach, l1_gain, rounded_up
 from ...model.shaper import PLAIN_ROUNDING, Quantiser
 from ...spec.errors import InfeasibleError
 from ...spec.quantiser import QuantiserSpec
-from .records import Design, Guarantee, Version
+from .records import Design, Guarantee, Version, judged_loop
 
 # Without hardware.input_bits, the input's rounding may cost this share of the other losses.
 _INPUT_SHARE = 0.25
@@ -34,7 +34,7 @@ def _input_fraction(spec: QuantiserSpec, quantiser: Quantiser, reach: Reach, bit
 
 def with_rounded_input(design: Design) -> Reach:
     """The floating design's reach, when its input is rounded to words."""
-    loop, floating = design.loop, design.floating
+    loop, floating = design.judged, design.floating
     return Reach.of_shaper(loop, floating.quantiser.shaper, 2.0**-floating.input_fraction)
 
 
@@ -49,7 +49,8 @@ def error_with_rounded_input(design: Design) -> float:
 def design_of(spec: QuantiserSpec, loop: ControlLoop, quantiser: Quantiser) -> Design:
     reach = Reach.of_shaper(loop, quantiser.shaper)
     guarantee, gain = guarantee_of(reach, quantiser.step), l1_gain(quantiser.shaper)
-    error = guarantee.error(spec.objective)
+    first = Design(spec, Version(quantiser, 0, gain, guarantee))
+    error = first.judged_error(first.floating)
     loss = min(allowed_loss(spec), (spec.max_error or math.inf) / error - 1)
     designs = []
     for bits in [spec.hardware.input_bits] if spec.hardware.input_bits else (16, 24, 32):
@@ -76,7 +77,7 @@ def floating_design(spec: QuantiserSpec) -> Design:
 
     try:
         Reach.of_shaper(loop, PLAIN_ROUNDING)
-        return design_of(spec, loop, Question(spec, loop).answer())
+        return design_of(spec, loop, Question(spec, judged_loop(spec, loop)).answer())
     except UnboundedGainError:
         raise InfeasibleError(
             "the loop is too badly conditioned for its error to be bounded in double precision. "

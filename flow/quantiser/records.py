@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from ...datapath.error_feedback.proof import LinkError
 from ...datapath.graph import Graph
 from ...model.control import ControlLoop
+from ...model.reach import Reach
 from ...model.shaper import Quantiser
 from ...model.transfer import Transfer
 from ...spec.quantiser import QuantiserSpec
@@ -43,6 +45,15 @@ class FixedDesign(Version):
     worst_error_seen: float
 
 
+def judged_loop(spec: QuantiserSpec, loop: ControlLoop) -> ControlLoop:
+    """The loop whose error is made small. Guarantees are always of the true one."""
+    if not spec.weight:
+        return loop
+    from ...model.impulse import state_space  # scipy.signal is slow to import
+
+    return loop.weighted(state_space(Transfer.from_weight(spec.weight)))
+
+
 @dataclass(frozen=True)
 class Design:
     spec: QuantiserSpec  # with every default filled in
@@ -53,6 +64,20 @@ class Design:
     @cached_property
     def loop(self) -> ControlLoop:
         return ControlLoop.of(self.spec)
+
+    @cached_property
+    def judged(self) -> ControlLoop:
+        return judged_loop(self.spec, self.loop)
+
+    def judged_error(self, version: Version) -> float:
+        """What the objective measures."""
+        objective, quantiser = self.spec.objective, version.quantiser
+        if not self.spec.weight:
+            return version.guarantee.error(objective)
+        if isinstance(version, FixedDesign):
+            link = LinkError.of(version.graph, quantiser.levels, 2.0**-version.input_fraction)
+            return quantiser.step * Reach.of(self.judged, link.system).error(objective)
+        return quantiser.step * Reach.of_shaper(self.judged, quantiser.shaper).error(objective)
 
     @property
     def built(self) -> FixedDesign:

@@ -5,17 +5,19 @@ from pathlib import Path
 
 from ...spec.class_d import ClassDSpec
 from ...spec.errors import InputError
+from ...spec.filter import FilterSpec
 from ...spec.modulator import ModulatorSpec
 from .plan import Rates, audio_frames
 from .sinks import DSD_RATES
 from .sources import Source
 
+_Spec = ModulatorSpec | ClassDSpec | FilterSpec
 _MAX_WAV_BYTES = 2**32 - 2**10
 # The resampler works on a stretch of audio at a time, so its memory grows with the ratio.
 _MAX_RATIO = 4096
 
 
-def audio_rates(spec: ModulatorSpec | ClassDSpec, source: Source, output: Path) -> Rates:
+def audio_rates(spec: _Spec, source: Source, output: Path) -> Rates:
     suffix = output.suffix.lower()
     if (
         spec.kind == "modulator"
@@ -37,7 +39,7 @@ def audio_rates(spec: ModulatorSpec | ClassDSpec, source: Source, output: Path) 
     audio = source.audio_rate or max(round(modulator / spec.osr), 1)
     if source.audio_rate and not 1 / 16 <= modulator / audio <= _MAX_RATIO:
         raise InputError(
-            f"{source.path}: its rate is {audio} Hz and the modulator's is {modulator:.0f} Hz, but "
+            f"{source.path}: its rate is {audio} Hz and the design's is {modulator:.0f} Hz, but "
             f"the ratio must be from 1/16 to {_MAX_RATIO}. Resample it, or change sample_rate."
         )
     if suffix == ".dsf":
@@ -51,8 +53,10 @@ def audio_rates(spec: ModulatorSpec | ClassDSpec, source: Source, output: Path) 
     return rates
 
 
-def _check_dsf(spec: ModulatorSpec | ClassDSpec, source: Source, output: Path, rate: float) -> None:
-    if spec.levels != 2:
+def _check_dsf(spec: _Spec, source: Source, output: Path, rate: float) -> None:
+    if spec.kind == "filter":
+        cause = "DSF holds one-bit codes, but a filter gives words. Write .wav"
+    elif spec.levels != 2:
         cause = f"DSF holds one-bit codes, but this design has {spec.levels} levels. Write .npy"
     elif rate not in DSD_RATES:
         cause = (

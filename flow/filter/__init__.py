@@ -1,0 +1,1 @@
+"""The filter from a mask, from spec to report."""

@@ -1,0 +1,128 @@
+"""The filters of one order, and a mask's bounds as linear conditions on them.
+
+After Rossignol, Scorletti and Fromion. A filter N / D is described by two polynomials in w^2:
+
+- for its gain, |N|^2 and |D|^2, neither of which is ever negative;
+- for its phase, the real part of N(jw) D(-jw), and the imaginary part over w.
+
+At each w, each bound then says that a weighted sum of the two values is not negative.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...spec.filter import FilterSpec
+from ..arrays import Floats
+from ..transfer import Transfer
+from .curve import Factored
+from .mask import LOWER, UPPER, Mask
+
+
+def log_distances(w: Floats, nodes: Floats) -> tuple[Floats, Floats]:
+    """The logarithm and the sign of w^2 - node^2, with a row for each w."""
+    column = w[:, None]
+    differences = (column - nodes) * (column + nodes)
+    differences = np.where(differences == 0, 1e-30 * column**2, differences)
+    return np.log(np.abs(differences)), np.sign(differences)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Polynomials in w^2, each of which is exp(level) at one node and 0 at the others.
+
+    Their values are products, which keep their digits over any number of decades.
+    """
+
+    nodes: Floats
+    levels: Floats
+
+    @cached_property
+    def leading(self) -> tuple[Floats, Floats]:
+        """The logarithm and the sign of each one's leading coefficient."""
+        logs, signs = log_distances(self.nodes, self.nodes)
+        np.fill_diagonal(logs, 0)
+        return self.levels - logs.sum(axis=1), signs.prod(axis=1)
+
+    def at(self, w: Floats) -> tuple[Floats, Floats]:
+        (logs, signs), (own_logs, own_signs) = log_distances(w, self.nodes), self.leading
+        return (
+            logs.sum(axis=1, keepdims=True) - logs + own_logs,
+            signs.prod(axis=1, keepdims=True) * signs * own_signs,
+        )
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """At each w, the sum of sign * exp(log) * polynomial over the two polynomials is >= 0."""
+
+    w: Floats
+    logs: Floats  # a row for each polynomial
+    signs: Floats
+
+    @classmethod
+    def on_gain(cls, w: Floats, sides: Floats, limits: Floats) -> "Conditions":
+        """An infinite limit leaves only that one of the polynomials is not negative."""
+        logs = np.minimum(2 * np.array([-limits, limits]), 0)
+        return cls(w, logs, np.array([-sides, sides]))
+
+    @classmethod
+    def on_phase(cls, w: Floats, sides: Floats, limits: Floats) -> "Conditions":
+        factors = sides * np.array([np.sin(limits), -w * np.cos(limits)])
+        return cls(w, np.log(np.maximum(np.abs(factors), 1e-300)), np.sign(factors))
+
+    def rows(self, bases: tuple[Basis, Basis]) -> tuple[Floats, Floats]:
+        """On the polynomials' coordinates, with a largest entry of 1; and the log of each scale."""
+        parts = [basis.at(self.w) for basis in bases]
+        logs = np.hstack([p[0] + own[:, None] for p, own in zip(parts, self.logs, strict=True)])
+        signs = np.hstack([p[1] * own[:, None] for p, own in zip(parts, self.signs, strict=True)])
+        scales = logs.max(axis=1)
+        return signs * np.exp(logs - scales[:, None]), scales
+
+
+@dataclass(frozen=True)
+class Family:
+    """Every filter with these poles among its own, and no more than `order` in all."""
+
+    mask: Mask
+    order: int
+    given_poles: tuple[complex, ...]  # in s
+
+    @classmethod
+    def of(cls, spec: FilterSpec, mask: Mask, order: int) -> "Family":
+        poles = [complex(*pole) for pole in spec.poles or ()] + [0j] * order * (
+            spec.filter == "fir"
+        )
+        if not spec.is_continuous:
+            poles = [(pole - 1) / (pole + 1) for pole in poles]
+        elif mask.axis.is_discrete and spec.sample_rate:
+            poles = [pole / (2 * spec.sample_rate) for pole in poles]
+        return cls(mask, order, Transfer.from_roots((), poles).poles)
+
+    @property
+    def free_poles(self) -> int:
+        return self.order - len(self.given_poles)
+
+    @property
+    def known(self) -> Factored:
+        """The factors that all of them have."""
+        return Factored.of(0, [0] * self.mask.forced_zeros[0], self.given_poles)
+
+    @property
+    def node_counts(self) -> tuple[int, int]:
+        """The coordinates of the two polynomials. With none for the first, there is no filter."""
+        if self.mask.is_of_phase:
+            degree = self.order + self.free_poles
+            return degree // 2 + 1, (degree + 1) // 2
+        return max(self.order - sum(self.mask.forced_zeros) + 1, 0), self.free_poles + 1
+
+    def necessary(self, w: Floats, sides: Floats) -> Conditions:
+        """What holds of every one of them that meets the mask, whether stable or not."""
+        known, (lower, upper) = self.known.curve, (self.mask.envelope(s, w) for s in (LOWER, UPPER))
+        limits = np.where(sides == UPPER, upper, lower)
+        if not self.mask.is_of_phase:
+            return Conditions.on_gain(w, sides, limits - known.log_gain(w))
+        if not (upper - lower <= np.pi).all():
+            raise ValueError("a phase that is free over more than 180 degrees sets no condition")
+        return Conditions.on_phase(w, sides, limits - known.phase(w))

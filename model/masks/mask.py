@@ -1,0 +1,179 @@
+"""A spec's bounds on the axis w, and by how much a filter keeps them."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ...spec.filter import FilterSpec
+from ...spec.masks import Bound, GainBound
+from ..arrays import Floats
+from ..transfer import Transfer
+from .curve import Axis, Curve
+from .extremes import Extreme, largest_log_gain, largest_phase
+
+DB = 20 / math.log(10)  # in a neper
+UPPER, LOWER = 1, -1
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One side of a bound: on the gain, as a curve, or on the phase, as an angle in radians."""
+
+    name: str
+    side: int
+    low: float
+    high: float
+    curve: Curve
+    angle: float | None = None
+
+    def holds_at(self, w: Floats) -> np.ndarray:
+        return (self.low <= w) & (w <= self.high)
+
+    def values(self, w: Floats) -> Floats:
+        return self.curve.log_gain(w) if self.angle is None else np.full(w.shape, self.angle)
+
+    def worst_excess(self, response: Curve) -> Extreme:
+        ratio = response / self.curve if self.side == UPPER else self.curve / response
+        if self.angle is None:
+            return largest_log_gain(ratio, self.low, self.high)
+        worst = largest_phase(ratio, self.low, self.high)
+        return Extreme(worst.bound - self.side * self.angle, worst.w)
+
+
+@dataclass(frozen=True)
+class Clearance:
+    """How far a filter stays from a bound, at least: in dB, or in degrees."""
+
+    bound: str
+    margin: float
+    frequency: float
+
+
+def _in_s(taps: list[float]) -> list[float]:
+    """A polynomial in 1/z = (1 - s) / (1 + s), times (1 + s)^order, in falling powers of s.
+
+    What is no more than the taps' own rounding becomes 0, so that zeros at z = 1 or -1 stay there.
+    """
+    order, result = len(taps) - 1, []
+    for power in reversed(range(order + 1)):
+        terms = [
+            Fraction(tap) * (-1) ** i * math.comb(k, i) * math.comb(order - k, power - i)
+            for k, tap in enumerate(taps)
+            for i in range(min(k, power) + 1)
+        ]
+        total = float(sum(terms))
+        result.append(total * (abs(total) > 4e-16 * sum(map(abs, terms))))
+    return result
+
+
+def _polynomial(falling: list[float], scale: float = 1.0, bent: bool = False) -> Curve:
+    """In `scale` times jv."""
+    kept = np.trim_zeros(np.array(falling), "f")
+    level = math.log(abs(kept[0])) + (kept.size - 1) * math.log(scale)
+    return Curve.of(level, np.roots(kept) / scale, bent=bent)
+
+
+def _gain_curve(bound: GainBound, axis: Axis, is_in_s: bool) -> Curve:
+    is_bent, slope = axis.is_discrete, bound.slope or 0.0
+    per_v = axis.nyquist * 2 / math.pi if is_bent else 1 / axis.radians  # frequency over v
+    level = math.log(bound.gain) if bound.gain else (bound.gain_db or 0) / DB
+    curve = Curve.of(level + slope * math.log(per_v), slope=slope, bent=is_bent)
+    top, bottom = (
+        _polynomial(taps, per_v * axis.radians, is_bent)
+        if is_in_s
+        else _polynomial(_in_s(taps)) / Curve.of(zeros=[-1] * (len(taps) - 1))
+        for taps in (bound.numerator or [1.0], bound.denominator or [1.0])
+    )
+    return curve * top / bottom
+
+
+@dataclass(frozen=True)
+class Mask:
+    axis: Axis
+    unit: str
+    limits: tuple[Limit, ...]
+
+    @classmethod
+    def of(cls, spec: FilterSpec, sampled: bool = False) -> Self:
+        """`sampled` cuts a continuous mask off at half its sample_rate."""
+        axis = Axis(spec.radians, math.inf if spec.is_continuous and not sampled else spec.nyquist)
+
+        def limit(key: str, bound: Bound, side: int, curve: Curve, angle: float | None) -> Limit:
+            name = f"{key} on [{bound.band[0]:g}, {bound.band[1]:g}]"
+            low, high = map(axis.position, bound.band)
+            return Limit(name, side, low, high, curve, angle)
+
+        limits = [
+            limit(key, bound, side, _gain_curve(bound, axis, spec.is_continuous), None)
+            for key, side, bounds in (("upper", UPPER, spec.upper), ("lower", LOWER, spec.lower))
+            for bound in bounds or ()
+        ]
+        limits += [
+            limit(f"phase {word} {degrees:g}", bound, side, Curve.of(), math.radians(degrees))
+            for bound in spec.phase or ()
+            for word, side, degrees in zip(
+                ("from", "to"), (LOWER, UPPER), bound.degrees, strict=True
+            )
+        ]
+        return cls(axis, spec.frequency_unit, tuple(x for x in limits if x.low < math.inf))
+
+    @property
+    def is_of_phase(self) -> bool:
+        return self.limits[0].angle is not None
+
+    @property
+    def scale(self) -> float:
+        """From nepers to dB, or from radians to degrees."""
+        return 180 / math.pi if self.is_of_phase else DB
+
+    @property
+    def margin_unit(self) -> str:
+        return "degrees" if self.is_of_phase else "dB"
+
+    def on_side(self, side: int) -> list[Limit]:
+        return [limit for limit in self.limits if limit.side == side]
+
+    @cached_property
+    def edges(self) -> Floats:
+        """Those that are neither 0 nor infinite."""
+        ends = np.unique([end for limit in self.limits for end in (limit.low, limit.high)])
+        return ends[(ends > 0) & (ends < math.inf)]
+
+    def envelope(self, side: int, w: Floats) -> Floats:
+        """The tightest limit at each w, in nepers or radians; infinite where there is none."""
+        tightest = np.full(w.shape, np.inf)
+        for limit in self.on_side(side):
+            inside = limit.holds_at(w)
+            tightest[inside] = np.minimum(tightest[inside], side * limit.values(w[inside]))
+        return side * tightest
+
+    @cached_property
+    def forced_zeros(self) -> tuple[int, int]:
+        """How many a filter must have at w = 0 and at infinity, to follow the upper bounds."""
+        uppers = self.on_side(UPPER)
+        first = [limit.curve.first_slope for limit in uppers if not limit.low]
+        last = [-limit.curve.last_slope for limit in uppers if limit.high == math.inf]
+        return math.ceil(max([0, *first])), math.ceil(max([0, *last]))
+
+    def frequency(self, w: float) -> float:
+        """To six digits. The far tails, where nothing changes any more, count as the ends."""
+        sizes = self.edges if self.edges.size else np.ones(1)
+        w = 0 if w < 1e-6 * sizes[0] else math.inf if w > 1e6 * sizes[-1] else w
+        return float(f"{self.axis.frequency(w):.6g}")
+
+    def clearances(self, transfer: Transfer) -> list[Clearance]:
+        """Proved for every frequency, from the roots alone."""
+        response, found = self.axis.curve(transfer), []
+        for limit in self.limits:
+            worst = limit.worst_excess(response)
+            is_inverted = self.is_of_phase and transfer.gain < 0
+            margin = -math.inf if is_inverted else -worst.bound * self.scale
+            found.append(Clearance(limit.name, margin, self.frequency(worst.w)))
+        return found
+
+    def tightest(self, transfer: Transfer) -> Clearance:
+        return min(self.clearances(transfer), key=lambda each: each.margin)
