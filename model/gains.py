@@ -46,7 +46,8 @@ class StateSpace:
             return self
         # The diagonal does not change with the scaling, and near 1 it would hide the rest.
         coupling = self.a - np.diag(np.diag(self.a))
-        _, (scales, _) = matrix_balance(coupling, permute=False, separate=True)
+        with np.errstate(invalid="ignore"):  # scipy casts the scales to integers that it drops
+            _, (scales, _) = matrix_balance(coupling, permute=False, separate=True)
         column = scales[:, None]
         return StateSpace(self.a * scales / column, self.b / column, self.c * scales, self.d)
 

@@ -85,6 +85,12 @@ def hu_chen(tmp_path_factory):
     return _built(EXAMPLES / "hu_chen.toml", tmp_path_factory)
 
 
+@pytest.fixture(scope="session")
+def halver(tmp_path_factory):
+    """An IIR low-pass filter, built. Tests must not change it."""
+    return _built(EXAMPLES / "lowpass.toml", tmp_path_factory)
+
+
 @pytest.fixture
 def pendulum_copy(pendulum, tmp_path):
     return shutil.copytree(pendulum, tmp_path / "build")

@@ -67,9 +67,14 @@ def test_the_command_offers_every_engine():
 
 
 def test_the_docs_name_every_spec_key_and_public_name():
-    for spec, page in zip(SPECS.values(), ("modulators", "quantisers", "class-d"), strict=True):
+    for spec, page in zip(
+        SPECS.values(), ("modulators", "quantisers", "class-d", "filters"), strict=True
+    ):
         text, fields = (ROOT / f"docs/{page}.md").read_text(), spec_fields(spec)
         tables = {key.partition(".")[0] for key in fields if "." in key}
+        # A weight that is a filter is described once, with the filters.
+        tables |= {key for key in fields if key.startswith(("weight.upper.", "weight.lower."))}
+        text += (ROOT / "docs/filters.md").read_text().partition("## As a weight")[2]
         assert [key for key in fields if key not in tables and f"`{key}`" not in text] == []
     commands = (ROOT / "docs/commands.md").read_text()
     assert [name for name in flow.__all__ if not re.search(rf"`{name}\b", commands)] == []

@@ -155,11 +155,17 @@ ANYTHING = st.recursive(
 )
 
 
+def nested(key, value):
+    first, _, rest = key.partition(".")
+    inner = nested(rest, value) if rest else value
+    return {first: [inner] if rest and first in ("upper", "lower") else inner}
+
+
 @given(st.sampled_from(sorted(spec_fields(SPECS["modulator"]))), ANYTHING)
 def test_any_value_for_any_key_is_kept_or_refused_by_name(key, value):
-    table, _, name = key.rpartition(".")
+    name = key.rpartition(".")[2]
     try:
-        spec = parse_spec({**BASIC, **({table: {name: value}} if table else {name: value})})
+        spec = parse_spec({**BASIC, **nested(key, value)})
     except InputError as error:
         assert name in str(error)
     else:

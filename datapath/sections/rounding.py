@@ -35,7 +35,7 @@ class _Grid:
         if self._mask.is_of_phase:
             change = np.log(response / self._exact)
             values = np.where(
-                np.abs(change.real) < _MOST_ROOM / 2, self._phase + change.imag, np.nan
+                np.abs(np.real(change)) < _MOST_ROOM / 2, self._phase + np.imag(change), np.nan
             )
         else:
             values = np.log(np.abs(response) + 1e-300)

@@ -13,6 +13,7 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve, null_space
 from ...model.arrays import Floats
 
 _MOST_STEPS = 80
+_SHORTFALL = 0.2
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,10 @@ def _reach(values: Floats, changes: Floats) -> float:
     return 1 / max(1.0, float((-changes / values).max()) / 0.95)
 
 
-def centre(rows: Floats, shares: Floats, total: Floats, shortfall: float = 0.2) -> Centre | None:
+def centre(rows: Floats, shares: Floats, total: Floats, settles: bool) -> Centre | None:
     """A v with `total` v = 1 and `rows` v >= slack * `shares`, which must all be positive.
 
-    The slack is within the share `shortfall` of the largest there is.
+    The slack is nearly the largest there is, unless v `settles` in the middle of what is allowed.
     """
     start, free = total / (total @ total), null_space(total[None])
     matrix, offsets = np.column_stack([rows @ free, -shares]), rows @ start
@@ -41,7 +42,7 @@ def centre(rows: Floats, shares: Floats, total: Floats, shortfall: float = 0.2) 
     unsettled = 1.0
     for _ in range(_MOST_STEPS):
         gap = room @ weights
-        if unsettled < 1e-6 and gap <= max(shortfall * abs(unknowns[-1]), 1e-10):
+        if unsettled < 1e-6 and gap <= max(_SHORTFALL * abs(unknowns[-1]), 1e-10):
             break
         normal = matrix.T @ (matrix * (weights / room)[:, None])
         try:
@@ -56,5 +57,20 @@ def centre(rows: Floats, shares: Floats, total: Floats, shortfall: float = 0.2) 
         unknowns, room = unknowns + primal * change, room + primal * room_change
         weights, unsettled = weights + dual * weight_change, unsettled * (1 - dual)
     point = start + free @ unknowns[:-1]
+    if settles and (rows @ point > 0).all():
+        point = _middle(rows, total, point)
     active = np.argsort(-weights * shares)[: total.size + 1]
     return Centre(point, float(unknowns[-1]), active) if np.isfinite(point).all() else None
+
+
+def _middle(rows: Floats, total: Floats, inside: Floats) -> Floats:
+    """The v with `total` v = 1 whose `rows` v have the largest product, from one `inside`."""
+    matrix, point = rows @ (free := null_space(total[None])), inside
+    for _ in range(_MOST_STEPS):
+        scaled = matrix / (rows @ point)[:, None]
+        change = np.linalg.lstsq(scaled, np.ones(len(rows)))[0]
+        growth = scaled @ change
+        point = point + free @ change / max(1, -2 * growth.min())
+        if growth @ growth < 0.01:
+            break
+    return point

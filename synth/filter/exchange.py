@@ -20,6 +20,8 @@ from .frequencies import Frequencies
 SOFT = 0.01
 _MOST_STEPS = 80
 _PATIENCE = 6
+# The share of the margin that is kept, and how much calmer the poles must then become.
+_TRADES = ((0.998, 10), (0.98, 10), (0.8, 100))
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Problem(ABC):
     def start(self) -> Attempt: ...
 
     @abstractmethod
-    def step(self, last: Attempt, aim: float, wanted: Floats) -> Step | None:
+    def step(self, last: Attempt, aim: float, wanted: Floats, settles: bool = False) -> Step | None:
         """None if the solver gave up."""
 
     @abstractmethod
@@ -57,6 +59,29 @@ class Problem(ABC):
 
     @abstractmethod
     def whole(self, attempt: Attempt) -> Factored: ...
+
+    def _calmness(self, attempt: Attempt) -> float:
+        """Small if a pole is near the axis or far from the mask, which costs hardware bits."""
+        poles, frequencies = np.array(attempt.free.poles, complex), self.frequencies
+        sizes = np.abs(poles)
+        scales = np.maximum(np.maximum(sizes, frequencies.lowest), sizes**2 / frequencies.highest)
+        return float((-np.real(poles) / scales).min(initial=1))
+
+    def calmed(self, best: Attempt, wanted: Floats) -> Attempt:
+        """Starts again for a little less margin, if that is all that a wild pole earns."""
+        for share, gain in _TRADES:
+            if (calmness := self._calmness(best)) > 0.02:
+                break
+            last, found, recent = self.start(), [best], [wanted]
+            while len(recent) < 16 and len(found) < 4:
+                step = self.step(last, share * best.margin, np.concatenate(recent), settles=True)
+                if not step:
+                    break
+                recent.append((last := step.attempt).tight)
+                found += [last] * bool(last.margin >= (1.5 * share - 0.5) * best.margin)
+            if self._calmness(calmest := max(found, key=self._calmness)) > gain * calmness:
+                return calmest
+        return best
 
     def best(self, enough: float = np.inf) -> tuple[Attempt, Floats]:
         """The best filter found, or the first with `enough` margin; and the w that limit it.

@@ -109,7 +109,7 @@ class MagnitudeProblem(Problem):
             basis_for(counts[1], w, 2 * below),
         )
 
-    def step(self, last: Attempt, aim: float, wanted: Floats) -> Step | None:
+    def step(self, last: Attempt, aim: float, wanted: Floats, settles: bool = False) -> Step | None:
         counts = self.family.node_counts
         bases = self.bases(last, aim, counts)
         w = self.frequencies.coarse(bases, wanted)
@@ -121,7 +121,9 @@ class MagnitudeProblem(Problem):
         below = 2 * Factored.of(0, last.free.poles, ()).curve.log_gain(conditions.w)
         sizes = np.where(np.isfinite(limits), conditions.logs[1], 2 * np.tile(top, 2)) + below
         shares = np.exp(np.minimum(sizes - scales, 0)) * np.where(is_bound, 1, SOFT)
-        solved = centre(rows, np.maximum(shares, 1e-9), np.repeat([0, 1 / counts[1]], counts))
+        solved = centre(
+            rows, np.maximum(shares, 1e-9), np.repeat([0, 1 / counts[1]], counts), settles
+        )
         if solved is None:
             return None
         above, under = np.split(solved.point, counts[:1])

@@ -16,6 +16,7 @@ from ...model.norms import local_maxima
 from .centring import centre
 from .exchange import SOFT, Attempt, Problem, Step
 from .frequencies import POLE_REACH
+from .phase_fit import fitted_roots
 from .polynomials import basis_for, evaluator, find_roots, scattered, symmetric, well_placed
 
 _STRIDE = np.radians(50)
@@ -36,7 +37,7 @@ def _roots(bases: tuple[Basis, Basis], coordinates: Floats, sizes: Floats) -> Co
         return (e + s * o * ratio) / (-2 * s * e_slope + (o - 2 * s * s * o_slope) * ratio)
 
     reals, uppers = symmetric(find_roots(newton_step, scattered(sizes, 1.5)))
-    return np.concatenate([reals, uppers, uppers.conj()])
+    return np.concatenate([reals, uppers, uppers.conj()], dtype=complex)
 
 
 class PhaseProblem(Problem):
@@ -67,17 +68,21 @@ class PhaseProblem(Problem):
         return Attempt(free, -worst, np.concatenate(tight))
 
     def start(self) -> Attempt:
-        count, frequencies = self.family.free_poles, self.frequencies
-        poles = -np.geomspace(frequencies.lowest, frequencies.highest, count + 2)[1:-1]
-        zeros = -np.abs(np.concatenate([poles, self.family.given_poles]))[: self._zeros]
-        return self._judged(zeros.astype(complex), poles.astype(complex))
+        mask, low, high = self.family.mask, self.frequencies.lowest, self.frequencies.highest
+        w = np.union1d(np.geomspace(low / 10, high * 10, 80 + 4 * self.family.order), mask.edges)
+        lower, upper = (
+            np.where(np.isinf(limit := mask.envelope(side, w)), self._rails[side], limit)
+            - self._known.curve.phase(w)
+            for side in (LOWER, UPPER)
+        )
+        return self._judged(*fitted_roots(w, lower, upper, (self._zeros, self.family.free_poles)))
 
     def bases(self, last: Attempt, aim: float, counts: tuple[int, int]) -> tuple[Basis, Basis]:
         w = self.fine(last.free)
         sizes = _product(last.free).log_gain(w)
         return basis_for(counts[0], w, sizes), basis_for(counts[1], w, sizes - np.log(w))
 
-    def step(self, last: Attempt, aim: float, wanted: Floats) -> Step | None:
+    def step(self, last: Attempt, aim: float, wanted: Floats, settles: bool = False) -> Step | None:
         mask, old = self.family.mask, np.array(last.free.zeros + last.free.poles, complex)
         if not old.size:
             return None
@@ -100,6 +105,7 @@ class PhaseProblem(Problem):
             np.vstack([rows * sizes[:, None], forward[: once.size] - 0.02 * forward.mean(axis=0)]),
             np.concatenate([np.where(is_bound, 1, SOFT), np.full(once.size, SOFT)]),
             forward.mean(axis=0),
+            settles,
         )
         if solved is None:
             return None

@@ -71,7 +71,8 @@ def find_roots(newton_step: Callable[[Complexes], Complexes], starts: Complexes)
 def scattered(sizes: Floats, angle: float) -> Complexes:
     """Starting points with no symmetry, which Aberth's method could not leave."""
     turns = np.arange(sizes.size)
-    return sizes * np.exp(1j * angle * (-1.0) ** turns * (1 + 0.3 * np.sin(turns + 1)))
+    angles = angle * (-1.0) ** turns * (1 + 0.3 * np.sin(turns + 1))
+    return np.exp(1j * angles, dtype=complex) * sizes
 
 
 def symmetric(roots: Complexes) -> tuple[Floats, Complexes]:

@@ -45,7 +45,7 @@ def refute(problem: Problem, best: Attempt, tight: Floats) -> Certificate | None
     w, sides = np.tile(once, 2), np.repeat([LOWER, UPPER], once.size)
     rows = family.necessary(w, sides).rows(bases)[0]
     # Rows that span the space all get a weight, which keeps the smallest singular value up.
-    spanning = np.asarray(qr(rows.T, mode="r", pivoting=True)[1])[: rows.shape[1]]
+    spanning = np.asarray(qr(rows.T, mode="r", pivoting=True)[-1])[: rows.shape[1]]
     total = rows[spanning].mean(axis=0)
     if not (solved := _most_slack(rows, total)):
         return None

@@ -13,14 +13,16 @@ from ...model.masks.conflicts import end_zero_counts
 from ...model.masks.family import Family
 from ...model.masks.mask import DB, UPPER
 from ...model.transfer import Transfer
-from .exchange import Problem
+from .exchange import Attempt, Problem
 from .magnitude import MagnitudeProblem
 from .phase import PhaseProblem
 from .refutation import refute
 
-# How far a filter may stray where the mask is silent. More is allowed only if less fails.
+# How far a filter may stray where the mask is silent. It takes the second if that
+# multiplies its margin by _WORTH_STRAYING, and later ones only if nothing less will do.
 _GAIN_FREEDOMS = (0, 12 / DB, 40 / DB, 100 / DB)
 _PHASE_FREEDOMS = (math.radians(10), math.radians(180))
+_WORTH_STRAYING = 1.1
 # In nepers or radians: well above what the proof can resolve.
 _ENOUGH = 1e-5
 
@@ -30,8 +32,8 @@ class Outcome:
     """With neither a filter nor a certificate, the search gave up."""
 
     order: int
-    transfer: Transfer | None  # proved to meet the mask
-    margin: float  # of the best found, in dB or degrees
+    transfer: Transfer | None = None  # proved to meet the mask
+    margin: float = 0.0  # in dB or degrees
     certificate: Certificate | None = None
 
 
@@ -43,30 +45,36 @@ def _problems(family: Family) -> Iterator[list[Problem]]:
         possible = [pair for pair in ends if sum(pair) <= family.order]
         for freedom in _PHASE_FREEDOMS if possible else ():
             yield [PhaseProblem(family, (first, last), freedom) for first, last in possible]
-    elif family.node_counts[0]:
+    else:
         stops = np.concatenate([[0], mask.edges, [math.inf]])
         has_gaps = np.isinf(mask.envelope(UPPER, np.nextafter(stops[:-1], stops[1:]))).any()
         for freedom in _GAIN_FREEDOMS if has_gaps else _GAIN_FREEDOMS[:1]:
             yield [MagnitudeProblem(family, freedom)]
 
 
+def _proved(problem: Problem, attempt: Attempt) -> Outcome | None:
+    mask, whole = problem.family.mask, problem.whole(attempt)
+    transfer = whole.in_z() if mask.axis.is_discrete else whole.in_s()
+    margin = mask.tightest(transfer).margin
+    return Outcome(problem.family.order, transfer, margin) if margin > 0 else None
+
+
 def solve(family: Family, is_final: bool = True) -> Outcome:
     """Unless it `is_final`, any filter that meets the mask will do."""
-    mask, margin = family.mask, -math.inf
-    for problems in _problems(family):
+    if not family.node_counts[0]:
+        return Outcome(family.order, certificate=Certificate(family.order, [], [], [], [], []))
+    found = Outcome(family.order)
+    for freedom, problems in enumerate(_problems(family)):
         results = [(each, *each.best(math.inf if is_final else _ENOUGH)) for each in problems]
         problem, best, tight = max(results, key=lambda result: result[1].margin)
-        margin = max(margin, best.margin * mask.scale)
-        if best.margin > 0:
-            whole = problem.whole(best)
-            transfer = whole.in_z() if mask.axis.is_discrete else whole.in_s()
-            if (proved := mask.tightest(transfer).margin) > 0:
-                return Outcome(family.order, transfer, proved)
-            margin = min(margin, proved)
-        elif certificate := refute(problem, best, tight):
-            return Outcome(family.order, None, margin, certificate)
-    by_counting = Certificate(family.order, [], [], [], [], [])
-    return Outcome(family.order, None, margin, None if family.node_counts[0] else by_counting)
+        if best.margin * family.mask.scale > _WORTH_STRAYING * found.margin:
+            calmed = problem.calmed(best, tight) if is_final else best
+            found = _proved(problem, calmed) or found
+        elif not found.transfer and (certificate := refute(problem, best, tight)):
+            return Outcome(family.order, certificate=certificate)
+        if found.transfer and (freedom or not is_final):
+            break
+    return found
 
 
 def lowest_order(
@@ -82,5 +90,10 @@ def lowest_order(
     while order - failed > 1:
         middle = (failed + order) // 2
         failed, order = (failed, middle) if tried(middle).transfer else (middle, order)
-    best = max(solve(family(order)), tried(order), key=lambda o: (bool(o.transfer), o.margin))
-    return best, tried(failed) if failed >= least else None
+    # Giving up on an order says nothing of those below it.
+    for lower in range(order - 2, max(order - 5, least - 1), -1):
+        if tried(lower + 1).certificate:
+            break
+        order, failed = (lower, lower - 1) if tried(lower).transfer else (order, failed)
+    best = solve(family(order))
+    return best if best.transfer else tried(order), tried(failed) if failed >= least else None
