@@ -89,6 +89,8 @@ def remez_order(case: Case, most: int) -> int:
             taps = signal.remez(order + 1, edges, levels, weight=[1 / errors[x] for x in levels])
         except ValueError:
             continue
+        if not np.isfinite(taps).all():
+            continue
         if case.margin_db(lambda f, taps=taps: np.polyval(taps, np.exp(2j * np.pi * f))) > 0:
             return order
     return most + 1

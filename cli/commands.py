@@ -9,6 +9,7 @@ import click
 
 from ..firmware_templates.boards import BOARDS
 from ..firmware_templates.protocol import BAUD
+from ..hdl.fpga import BOARD_FILES, EMULATED_BOARDS, TOPS
 from ..spec.errors import NoiseshaperError
 
 ENGINE_NAMES = ("float", "fixed", "c", "myhdl", "verilog", "icarus", "bridge")
@@ -154,11 +155,31 @@ def firmware(folder: Path, board: str) -> None:
 
 @main.command()
 @click.argument("folder", type=_PATH, metavar="DIR")
+@click.option(
+    "--board", required=True, metavar="BOARD", help=f"{', '.join(BOARD_FILES)}, or your own .toml."
+)
+@click.option(
+    "--top",
+    type=click.Choice(TOPS),
+    help="Play I2S, or answer the hil command.  [default: audio, if the design is for audio]",
+)
+def bitstream(folder: Path, board: str, top: str | None) -> None:
+    """Write and build an FPGA project for the build in DIR, into DIR/fpga/BOARD."""
+    from .. import flow
+    from .display import print_bitstream, progress_display
+
+    with progress_display() as progress:
+        result = flow.bitstream(folder, board, top=top, progress=progress)
+    print_bitstream(result)
+
+
+@main.command()
+@click.argument("folder", type=_PATH, metavar="DIR")
 @click.option("--port", metavar="URL", help="The target's serial device, or a pyserial URL.")
 @click.option(
     "--emulate",
-    type=click.Choice([*BOARDS, "host"]),
-    help="Run the firmware in an emulator instead. host needs only a C compiler.",
+    type=click.Choice([*BOARDS, *EMULATED_BOARDS, "host"]),
+    help="Run the firmware or the FPGA's logic in an emulator instead. host needs only a C compiler.",
 )
 @click.option(
     "--mode",

@@ -15,6 +15,7 @@ from ..flow.summary import hertz
 
 if TYPE_CHECKING:
     from ..flow.firmware_folder import FirmwareResult
+    from ..flow.fpga_folder import BitstreamResult
     from ..flow.hardware_loop import HilResult
     from ..flow.running import RunResult
 
@@ -81,6 +82,13 @@ def print_firmware(result: "FirmwareResult") -> None:
     _print_notes(result.notes)
     job = "flash" if result.compiler else "install"
     click.echo(f"Wrote {result.folder}. Its README.md says how to {job} and test it.")
+
+
+def print_bitstream(result: "BitstreamResult") -> None:
+    for finding in result.findings:
+        click.echo(finding)
+    _print_notes(result.notes)
+    click.echo(f"Wrote {result.bitstream or result.folder}. README.md there lists the pins.")
 
 
 def print_hil(result: "HilResult") -> None:

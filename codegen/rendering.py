@@ -61,7 +61,8 @@ def signal_comment(node: Node) -> str:
 
 
 def grouped_logic(graph: Graph) -> list[tuple[str, list[Node]]]:
-    return [(title, list(nodes)) for title, nodes in groupby(graph.logic, lambda node: node.group)]
+    logic = (node for node in graph.logic if not node.is_inline)
+    return [(title, list(nodes)) for title, nodes in groupby(logic, lambda node: node.group)]
 
 
 def commented_statement(

@@ -33,7 +33,7 @@ def run_lockstep(graph: Graph, ntf: Transfer, stf: Transfer, levels: int, words:
     compiled = CompiledGraph(graph, [graph.output, graph.quantiser_input, graph.overload])
     codes, sensed, overloads = compiled.run(compiled.new_state(), words)
     output = codes - middle
-    error = output - sensed * 2.0**-graph.quantiser_input.fraction
+    error = output - sensed * graph.sensed_lsb
     wanted = words * (middle * 2.0 ** (1 - graph.input.width))
     distance = np.abs(filter_signal(stf, wanted) + filter_signal(ntf, error) - output)
     bound = linearise(graph, middle).rounding_bound(words.size) + _FLOATING_ERROR * middle

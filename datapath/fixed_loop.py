@@ -34,7 +34,7 @@ class RunawayLimit:
     """
 
     def __init__(self, graph: Graph, ntf: Transfer, levels: int) -> None:
-        self._limit = ((levels - 1) / 2 + runaway_error(ntf)) * 2.0**graph.quantiser_input.fraction
+        self._limit = ((levels - 1) / 2 + runaway_error(ntf)) / graph.sensed_lsb
 
     def is_passed_by(self, sensed: Words) -> bool:
         return max(sensed.max(initial=0), -sensed.min(initial=0)) > self._limit

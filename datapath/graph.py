@@ -8,7 +8,7 @@ do not prove is NARROW, which `worst_case` does.
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Any, Self
@@ -64,6 +64,9 @@ class Node:
     fraction: int = 0
     group: str = ""
     note: str = ""
+    # These two are only for a rewritten graph, which is never stored.
+    proved: tuple[int, int] | None = None  # the range of the node that this one stands for
+    is_inline: bool = False  # a FLOOR that is written where it is used, with no wire of its own
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[a-z][a-z0-9_]*", self.name):
@@ -114,6 +117,8 @@ class Node:
 
     @cached_property
     def range(self) -> tuple[int, int]:
+        if self.proved:
+            return self.proved
         x, p = self.operands, self.params
         match self.op:
             case Op.INPUT:
@@ -149,12 +154,22 @@ class Node:
 
     def range_when_false(self, other: "Node") -> tuple[int, int]:
         """The range of `other`, given that this condition is false."""
-        ranges = [other.range]
-        if self.op is Op.OUTSIDE and self.operands[0] is other:
-            ranges.append(signed_range(self.params[0]))
-        elif self.op is Op.ANY:
-            ranges += [each.range_when_false(other) for each in self.operands]
-        return max(low for low, _ in ranges), min(high for _, high in ranges)
+        tests = self._outside_tests()
+        held = {x.operands[0]: Node("held", Op.CLAMP, x.operands, x.limits) for x in tests}
+
+        def narrowed(node: Node) -> Node:
+            if node not in held:
+                operands = tuple(map(narrowed, node.operands))
+                held[node] = node if operands == node.operands else replace(node, operands=operands)
+            return held[node]
+
+        return narrowed(other).range if tests else other.range
+
+    def _outside_tests(self) -> list["Node"]:
+        """Those that are all false if this is."""
+        if self.op is Op.ANY:
+            return [test for each in self.operands for test in each._outside_tests()]
+        return [self] * (self.op is Op.OUTSIDE)
 
 
 @dataclass(frozen=True)
@@ -167,10 +182,14 @@ class Graph:
     overload: Node
     quantiser_input: Node  # the linear loop ends here; the output is this plus an error
     clocks: int = 1  # that the hardware takes for a sample
+    sense: float = 1.0  # a factor on `quantiser_input`, which a one-bit output cannot show
 
     def __post_init__(self) -> None:
         if not 1 <= self.clocks <= MAX_CLOCKS:
             raise ValueError(f"a sample cannot take {self.clocks} clocks")
+        is_a_sign = self.output.op is Op.AT_LEAST and self.output.params == (0,)
+        if self.sense != 1 and not (self.sense > 0 and is_a_sign):
+            raise ValueError("only a sign can be taken at another scale")
         if len({node.name for node in self.nodes}) != len(self.nodes):
             raise ValueError("two signals share a name")
         for register in self.registers:
@@ -195,6 +214,11 @@ class Graph:
     def logic(self) -> tuple[Node, ...]:
         """The nodes that are computed from others."""
         return tuple(node for node in self.nodes if node.operands)
+
+    @property
+    def sensed_lsb(self) -> float:
+        """Of `quantiser_input`, in steps."""
+        return self.sense * 2.0**-self.quantiser_input.fraction
 
     @property
     def reset_state(self) -> list[int]:
@@ -234,6 +258,7 @@ class Graph:
             "overload": self.overload.name,
             "quantiser_input": self.quantiser_input.name,
             **({"clocks": self.clocks} if self.clocks > 1 else {}),
+            **({"sense": self.sense} if self.sense != 1 else {}),
         }
 
     @classmethod
@@ -249,8 +274,8 @@ class Graph:
         output, overload, sensed = (
             nodes[data[k]] for k in ("output", "overload", "quantiser_input")
         )
-        clocks = int(data.get("clocks", 1))
-        return cls(tuple(nodes.values()), updates, output, overload, sensed, clocks)
+        clocks, sense = int(data.get("clocks", 1)), float(data.get("sense", 1))
+        return cls(tuple(nodes.values()), updates, output, overload, sensed, clocks, sense)
 
 
 def needed_by(ends: Iterable[Node], updates: Mapping[Node, Node]) -> set[Node]:

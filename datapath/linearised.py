@@ -106,7 +106,7 @@ def linearise(graph: Graph, middle_code: float, probes: Sequence[Node] = ()) -> 
                 raise ValueError(f"{node.name} is inside the loop, but not linear")
 
     seen = np.array([form(node) * 2.0**-node.fraction for node in (graph.quantiser_input, *probes)])
-    sensed = seen[0]
+    sensed = seen[0] * graph.sense
     # The dither's register is not among these: dither is part of the quantiser's error.
     in_loop: list[int] = []
     count = len(graph.registers)

@@ -33,7 +33,7 @@ def _schedules(graph: Graph) -> Iterator[tuple[int, frozenset[Node]]]:
         for node in graph.logic:
             clocks[node] = max(clocks[x] for x in node.operands)
             depths[node] = max(depths[x] for x in node.operands) + _delay(node)
-            if depths[node] >= most and node in read:
+            if depths[node] >= most and node in read and not node.is_inline:
                 registered.add(node)
                 clocks[node], depths[node] = clocks[node] + 1, 0.0
         # One clock takes the input, and one updates the registers.

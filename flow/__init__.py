@@ -7,7 +7,7 @@ from ..spec.errors import (
     ToolError,
     VerificationError,
 )
-from .jobs import build, design, firmware, hil, run, verify
+from .jobs import bitstream, build, design, firmware, hil, run, verify
 
 __all__ = [
     "InfeasibleError",
@@ -15,6 +15,7 @@ __all__ = [
     "NoiseshaperError",
     "ToolError",
     "VerificationError",
+    "bitstream",
     "build",
     "design",
     "firmware",

@@ -17,14 +17,17 @@ from ..cosim.target import Target, TargetResetError
 from ..datapath.fixed_loop import to_words
 from ..datapath.vectors import varied_samples
 from ..firmware_templates.boards import BOARDS
+from ..hdl.fpga import EMULATED_BOARDS
 from ..model.arrays import Words
 from ..spec.errors import InputError, VerificationError
-from .firmware_folder import edited_core_notes, firmware_sources, identity_of, make_firmware
+from .firmware_folder import edited_core_notes, firmware_sources, make_firmware
 from .folder import write_files
 from .kinds import Design, kind_of
 from .progress import Progress
+from .targets import identity_of
 
 HOST = "host"
+EMULATED = (*BOARDS, *EMULATED_BOARDS, HOST)
 MODES = ("vectors", "loop")
 SAMPLES = (64, 1_000_000)
 BAUDS = (2400, 12_000_000)
@@ -46,12 +49,12 @@ class HilRequest:
     baud: int
 
     def check(self) -> None:
-        boards = ", ".join([*BOARDS, HOST])
+        boards = ", ".join(EMULATED)
         if bool(self.port) == bool(self.emulate):
             raise InputError(
                 f"give either --port, with a device or a pyserial URL, or --emulate: {boards}."
             )
-        if self.emulate and self.emulate not in (*BOARDS, HOST):
+        if self.emulate and self.emulate not in EMULATED:
             raise InputError(f"there is no emulator for {self.emulate!r}. Choose from {boards}.")
         if self.mode not in (None, *MODES):
             raise InputError(f"there is no mode {self.mode!r}. Choose {' or '.join(MODES)}.")
@@ -102,6 +105,10 @@ def _emulated(
         write_files(scratch, files)
         notes += edited_core_notes(design, folder)
         return host_command(compiled_sources(files), scratch), f"{folder}/c/{name}.c on this host"
+    if request.emulate in EMULATED_BOARDS:
+        from .fpga_folder import emulated_fpga
+
+        return emulated_fpga(design, folder, str(request.emulate), scratch)
     board = BOARDS[str(request.emulate)]
     emulator, elf = Emulator.for_board(board), folder / "firmware" / board.name / f"{name}.elf"
     # One that exists is never replaced: it is what the user will flash.
@@ -121,7 +128,7 @@ class _Session:
     def __init__(
         self, design: Design, request: HilRequest, link: SerialLink, progress: Progress
     ) -> None:
-        reflash = "Run firmware again, and flash the result."
+        reflash = "Run firmware again, or bitstream with --top hil, and load the result."
         if request.emulate:
             reflash = f"Run firmware again, with --board {request.emulate}."
         self.target = Target(link, identity_of(design), reflash)

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ..firmware_templates.protocol import BAUD
+from ..hdl.fpga import TOPS
+from ..hdl.fpga.board_files import load_board
 from ..spec.errors import InfeasibleError, InputError
 from ..spec.reading import Spec, load_spec
 from .folder import changed_files, check_folder, publish
@@ -18,6 +20,7 @@ from .summary import Summary
 
 if TYPE_CHECKING:
     from .firmware_folder import FirmwareResult
+    from .fpga_folder import BitstreamResult
     from .hardware_loop import HilResult
     from .running import RunResult
 
@@ -90,11 +93,11 @@ def build(spec: str | Path, output: str | Path, *, progress: Progress = silent) 
     progress("Designing the filter")
     from .building import built_files
     from .code_checks import preparing_tools
-    from .firmware_folder import stale_firmware_notes
+    from .targets import stale_target_notes
 
     with preparing_tools(parsed), _naming(spec):
         made, files = built_files(_floating(parsed, spec, progress), str(spec), progress)
-    return Result.of(made, *publish(folder, files), *stale_firmware_notes(made, folder))
+    return Result.of(made, *publish(folder, files), *stale_target_notes(made, folder))
 
 
 def verify(folder: str | Path, *, progress: Progress = silent) -> Result:
@@ -142,6 +145,21 @@ def firmware(folder: str | Path, board: str, *, progress: Progress = silent) -> 
 
     with _naming(Path(folder)):
         return make_firmware(stored, Path(folder), board, progress)
+
+
+def bitstream(
+    folder: str | Path, board: str | Path, *, top: str | None = None, progress: Progress = silent
+) -> "BitstreamResult":
+    """Writes an FPGA project in a build's folder, and builds it if the board's tools are open."""
+    if top not in (None, *TOPS):
+        raise InputError(f"there is no top level {top!r}. Choose {' or '.join(TOPS)}.")
+    name, described = load_board(board)
+    stored, _ = load_build(Path(folder), "make a bitstream of")
+    from ..hdl.fpga.project import Target
+    from .fpga_folder import make_bitstream
+
+    with _naming(Path(folder)):
+        return make_bitstream(stored, Path(folder), Target(name, described), top, progress)
 
 
 def hil(

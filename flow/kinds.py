@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..codegen.rendering import Core
     from ..cosim.engine import Stream
     from ..firmware_templates.link import LinkFormat
+    from ..hdl.fpga.audio_top import AudioCore
     from .streams.plan import Channel, Playback
 
 
@@ -126,6 +127,10 @@ class Kind(ABC, Generic[D]):
         return []
 
     def power_stage(self, design: D) -> PowerStage | None:
+        return None
+
+    def audio_core(self, design: D) -> "AudioCore | None":
+        """None unless it can play audio."""
         return None
 
     def link(self, design: D) -> "LinkFormat | None":

@@ -39,7 +39,8 @@ def _initial_value(node: Node) -> str:
 
 def myhdl_source(graph: Graph) -> str:
     write = Expressions()
-    wires = [(node.name, _initial_value(node), write.of(node)) for node in graph.logic]
+    logic = [node for node in graph.logic if not node.is_inline]
+    wires = [(node.name, _initial_value(node), write.of(node)) for node in logic]
     step_bits = max((graph.clocks - 1).bit_length(), 2)
     registers = [
         {
@@ -52,7 +53,7 @@ def myhdl_source(graph: Graph) -> str:
     ]
     output = write.fitted(graph.output, graph.output.width, graph.output.signed)
     overload = write.fitted(graph.overload, 1, False)
-    signals = [graph.input, *graph.registers, *graph.logic]
+    signals = [graph.input, *graph.registers, *logic]
     if unread := [stretch for node in signals for stretch in write.unread(node)]:
         wires.append((UNUSED, "False", f"concat({', '.join(unread)}) != 0"))
     return render(

@@ -1,49 +1,16 @@
 """A class-D driver's Verilog: its gate logic round its loop, and the files of its formal proof."""
 
-import re
-import tempfile
-import warnings
-from pathlib import Path
-
-from myhdl import ToVerilogWarning
-
 from ..codegen.rendering import Core, render
 from ..datapath.horizon.driver_loop import Driver
 from .block import TEMPLATES
 from .gate_logic import GATES, gate_logic, new_ports
 from .verilog import core_module
-
-
-def _converted(driver: Driver) -> str:
-    ports = new_ports(driver)
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        # Not every driver uses every port.
-        warnings.filterwarnings("ignore", "Port is not used", ToVerilogWarning)
-        warnings.filterwarnings("ignore", "Output port is read internally", ToVerilogWarning)
-        block = gate_logic(driver)(**ports)
-        block.convert(hdl="Verilog", path=folder, name="gates", testbench=False)
-        return (Path(folder) / "gates.v").read_text()
-
-
-def _signals_and_logic(driver: Driver) -> tuple[list[str], list[str]]:
-    """The converter's module without its ports, and with nothing in an order that can vary."""
-    text = _converted(driver).partition(");\n")[2].rpartition("endmodule")[0]
-    declaration = re.compile(r"^(?:input|output|wire|reg) .*?(\w+);\n", re.MULTILINE)
-    ports = new_ports(driver)
-    signals = sorted((m[1], m[0].strip()) for m in declaration.finditer(text) if m[1] not in ports)
-    text = declaration.sub("", text)
-    text = re.sub(r"always @\((?!posedge).*?\)", "always @*", text)
-    text = re.sub(r"end\s+else", "end else", text)
-    text = re.sub(r"\[(\d+)-1:", lambda match: f"[{int(match[1]) - 1}:", text)
-    text = re.sub(r"\((![\w\[\]]+)\)(?! begin)|\((\(![\w\[\]]+\))\)", r"\1\2", text)
-    text = re.sub(r"\n+(?=\n)", "", text)
-    text = re.sub(r"(?<=[d;])\n(?=//|always)", "\n\n", text)
-    return [line for _, line in signals], text.strip().splitlines()
+from .wires import converted
 
 
 def driver_module(name: str, driver: Driver, header: tuple[str, ...]) -> str:
-    signals, logic = _signals_and_logic(driver)
     ports = new_ports(driver)
+    declared, logic = converted(gate_logic(driver)(**ports), "gates")
     fields = ["in_data", *["measured"] * driver.corrects, *["!enable"] * driver.stops_softly]
     return render(
         TEMPLATES / "driver.v.j2",
@@ -54,7 +21,7 @@ def driver_module(name: str, driver: Driver, header: tuple[str, ...]) -> str:
         gates=GATES,
         tops={"in_data": driver.input_bits - 1, **{k: len(v) - 1 for k, v in ports.items()}},
         word=f"{{{', '.join(fields)}}}" if fields[1:] else "in_data",
-        signals=signals,
+        signals=[line for key, line in declared.items() if key not in ports],
         logic=logic,
     )
 

@@ -17,6 +17,8 @@ class Expressions:
 
     def bits(self, node: Node, top: int, lowest: int = 0) -> str:
         """Bits `lowest` up to but not including `top`."""
+        if node.is_inline:
+            return self.bits(node.operands[0], top + node.params[0], lowest + node.params[0])
         self._read[node] |= (1 << top) - (1 << lowest)
         if (top, lowest) == (node.width, 0):
             return node.name
@@ -51,7 +53,7 @@ class Expressions:
         """The node times 2^shift, extended or cut to `width` bits."""
         if node.op is Op.CONSTANT:
             return self.literal(node.low << shift, width, signed)
-        if (node.width, node.signed, shift) == (width, signed, 0):
+        if (node.width, node.signed, shift) == (width, signed, 0) and not node.is_inline:
             return self.bits(node, width)
         kept = min(node.width, width - shift)
         spare = width - shift - kept

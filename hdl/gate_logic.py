@@ -6,28 +6,13 @@ The docstrings of the processes become the Verilog's comments.
 
 from typing import Any
 
-import myhdl
-from myhdl import Signal, always, always_comb, concat, modbv
+from myhdl import always, always_comb, concat
 
 from ..datapath.horizon.driver_loop import Driver
 from ..model.pulses import Pulses
+from .wires import Wire, block, counter, flag, word
 
-# MyHDL has no types.
-Wire = Any
-block: Any = myhdl.block
 GATES = ("high_a", "low_a", "high_b", "low_b")
-
-
-def _flag() -> Wire:
-    return Signal(False)
-
-
-def _word(bits: int) -> Wire:
-    return Signal(modbv(0)[bits:])
-
-
-def _counter(most: int) -> Wire:
-    return _word(max(most.bit_length(), 2))
 
 
 def _named(name: str, instance: Any) -> Any:
@@ -54,7 +39,7 @@ def _soft_stop(
     is_wanted: Wire,
     samples: int,
 ) -> Any:
-    left = _counter(samples)
+    left = counter(samples)
 
     @always(clk.posedge)
     def count() -> None:
@@ -88,7 +73,7 @@ def _sequencer(
     timeout, pulses = driver.watchdog_clocks, driver.pulses
     # A half bridge has no way to rest but with both switches off.
     drives = (*[1] * pulses.levels, int(pulses.is_full))
-    waited, has_code = _counter(timeout), _flag()
+    waited, has_code = counter(timeout), flag()
 
     @always(clk.posedge)
     def watch() -> None:
@@ -126,7 +111,7 @@ def _pulse(
     spans = [pulses.span(pulses.widths(each)[side]) for each in range(pulses.levels)]
     firsts, ends = zip(*spans, pulses.span(0), strict=True)
     last = pulses.clocks - 1
-    phase, first, after = (_counter(pulses.clocks) for _ in range(3))
+    phase, first, after = (counter(pulses.clocks) for _ in range(3))
 
     @always(clk.posedge)
     def place() -> None:
@@ -150,7 +135,7 @@ def _leg(
     clk: Wire, is_driving: Wire, want_high: Wire, high: Wire, low: Wire, pulses: Pulses
 ) -> Any:
     dead_wait, on_wait = max(pulses.dead - 1, 0), pulses.shortest - 1
-    waiting, next_high, next_low = _counter(max(dead_wait, on_wait)), _flag(), _flag()
+    waiting, next_high, next_low = counter(max(dead_wait, on_wait)), flag(), flag()
 
     def break_before_make() -> None:
         """A switch may turn on only while the other is off."""
@@ -184,7 +169,7 @@ def _leg(
 
 @block
 def _delayed(clk: Wire, source: Wire, sink: Wire, clocks: int) -> Any:
-    line, last = _word(clocks), clocks - 1
+    line, last = word(clocks), clocks - 1
 
     def hold() -> None:
         sink.next = source
@@ -203,7 +188,7 @@ def _delayed(clk: Wire, source: Wire, sink: Wire, clocks: int) -> Any:
 def _leg_error(
     clk: Wire, was_driving: Wire, leg: tuple[Wire, ...], sinks: Wire, excess: Wire, late: int
 ) -> Any:
-    was_wanted, was_high, was_low = (_flag() for _ in range(3))
+    was_wanted, was_high, was_low = (flag() for _ in range(3))
     minus_one = 2 ** len(excess) - 1
     # The command and the gates wait for the current's sign. The command is a clock ahead of them.
     delays = [
@@ -238,9 +223,9 @@ def _meter(
 ) -> Any:
     bits, dropped = driver.moment_bits, driver.moment_dropped_bits
     area_sign, moment_sign = driver.area_bits - 1, bits - 1
-    unsettled, is_positive, is_negative, was_driving = (_flag() for _ in range(4))
-    excess_a, excess_b, area, moment = (_word(bits) for _ in range(4))
-    error = _word(bits) if legs[1:] else excess_a
+    unsettled, is_positive, is_negative, was_driving = (flag() for _ in range(4))
+    excess_a, excess_b, area, moment = (word(bits) for _ in range(4))
+    error = word(bits) if legs[1:] else excess_a
     sides = zip("ab", legs, (is_negative, is_positive), (excess_a, excess_b), strict=False)
     parts = [
         _named(name, _leg_error(clk, was_driving, leg, sinks, excess, driver.sense_clocks))
@@ -293,9 +278,9 @@ def _meter(
 def new_ports(driver: Driver) -> dict[str, Wire]:
     flags = ("clk", "rst", "enable", "in_valid", "current_positive", "code_valid", "is_stopped")
     return {
-        **{name: _flag() for name in (*flags, *GATES)},
-        "code": _word(driver.rest_code.bit_length()),
-        "measured": _word(max(sum(driver.field_bits[:2]), 1)),
+        **{name: flag() for name in (*flags, *GATES)},
+        "code": word(driver.rest_code.bit_length()),
+        "measured": word(max(sum(driver.field_bits[:2]), 1)),
     }
 
 
@@ -318,7 +303,7 @@ def gate_logic(driver: Driver) -> Any:
         high_b: Wire,
         low_b: Wire,
     ) -> Any:
-        is_wanted, is_driving, want_a, want_b = (_flag() for _ in range(4))
+        is_wanted, is_driving, want_a, want_b = (flag() for _ in range(4))
         legs = [(want_a, high_a, low_a), (want_b, high_b, low_b)][: 1 + driver.pulses.is_full]
         if driver.stops_softly:
             wanting = _soft_stop(

@@ -14,6 +14,7 @@ from ..codegen.rendering import (
     render,
     signal_comment,
 )
+from ..datapath.adder_trees import with_adder_trees
 from ..datapath.graph import Graph, Node
 from ..datapath.vectors import Vectors
 from ..spec.class_d import STEP_COUNTER
@@ -46,7 +47,8 @@ def _clocked_lines(text: str, widths: dict[str, int]) -> list[str]:
 
 
 def core_module(core: Core) -> str:
-    graph, text = core.graph, _converted(core.graph)
+    graph = with_adder_trees(core.graph, core.name)
+    text = _converted(graph)
     declared = {m[2]: m[1] for m in re.finditer(r"^((?:wire|reg) .*?(\w+));$", text, re.MULTILINE)}
     widths = {node.name: node.width for node in graph.nodes}
     assigned = dict(re.findall(r"^assign (\w+) = (.*);$", text, re.MULTILINE))

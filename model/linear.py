@@ -45,11 +45,12 @@ class FloatFilter:
             length = len(self._stages) + 1
             taps = np.fft.ifft(transfer.response(np.arange(length) / length)).real
             self._gain, self._stages = complex(1), [(taps.tolist(), [1, 0])]
-        self._states = [np.zeros(len(top) - 1, complex) for top, _ in self._stages]
+        self._states: list[Complexes] = []
 
     def filtered(self, samples: Floats) -> Floats:
         """Goes on from the last call."""
-        signal = samples * self._gain
+        signal, rows = samples * self._gain, samples.shape[:-1]
+        self._states = self._states or [np.zeros((*rows, len(top) - 1), complex) for top, _ in self._stages]
         for k, (top, bottom) in enumerate(self._stages):
             signal, self._states[k] = lfilter(top, bottom, signal, zi=self._states[k])
         return np.real(signal)

@@ -5,7 +5,7 @@ import json
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
@@ -20,6 +20,7 @@ from .text import read_text
 
 MAX_SPEC_CHARACTERS = 100_000
 
+T = TypeVar("T", bound=Table)
 Spec = ModulatorSpec | QuantiserSpec | ClassDSpec | FilterSpec
 SPECS: dict[str, type[Spec]] = {
     "modulator": ModulatorSpec,
@@ -29,22 +30,27 @@ SPECS: dict[str, type[Spec]] = {
 }
 
 
-def load_spec(path: str | Path) -> Spec:
-    path = Path(path)
+def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_SPEC_CHARACTERS)
     try:
-        data = tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}.{_quoted_line(text, str(error))} Write each key "
             "once, as key = value, with text in straight quotes and numbers with a decimal point."
         ) from None
-    return parse_spec(data, source=str(path))
+
+
+def load_spec(path: str | Path) -> Spec:
+    return parse_spec(read_toml(Path(path)), source=str(path))
 
 
 def parse_spec(data: Mapping[str, Any], source: str = "spec") -> Spec:
     """Checks a spec given as nested dictionaries. `source` names it in errors."""
-    model = _model_for(data)
+    return parse_table(_model_for(data), data, source)
+
+
+def parse_table(model: type[T], data: Mapping[str, Any], source: str) -> T:
     try:
         return model.model_validate(dict(data))
     except ValidationError as failure:

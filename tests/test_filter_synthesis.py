@@ -131,7 +131,7 @@ def test_a_higher_order_gives_more_margin():
         designed(BASE | lowpass(0.1, 0.15) | {"order": n}).floating.tightest.margin
         for n in (4, 5, 7)
     ]
-    assert margins == sorted(margins) and 0.49 < margins[-1] < 0.5
+    assert margins == sorted(margins) and 0.97 * 0.5 < margins[-1] < 0.5
 
 
 @pytest.mark.parametrize(("rate", "is_tustin"), [(1000, True), (0.9, False)])

@@ -14,8 +14,8 @@ from helpers import EXAMPLES, cli, snapshot, stored
 from noiseshaper import flow
 from noiseshaper.cosim.emulators import Emulator, running
 from noiseshaper.firmware_templates.boards import BOARDS
-from noiseshaper.flow.firmware_folder import stale_firmware_notes
 from noiseshaper.flow.store import load_design
+from noiseshaper.flow.targets import stale_target_notes
 from test_link import frame_of
 
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
@@ -119,8 +119,8 @@ def test_firmware_that_was_edited_is_kept_and_stale_firmware_is_named(pendulum_c
     (folder / "README.md").write_text("mine")
     [note] = flow.firmware(pendulum_copy, "library").notes
     assert snapshot(folder) == first | {"README.md.edited": b"mine"} and "README.md.edited" in note
-    assert stale_firmware_notes(load_design(pendulum_copy), pendulum_copy) == []
-    assert "earlier design" in stale_firmware_notes(load_design(oven), pendulum_copy)[0]
+    assert stale_target_notes(load_design(pendulum_copy), pendulum_copy) == []
+    assert "earlier design" in stale_target_notes(load_design(oven), pendulum_copy)[0]
 
 
 def test_a_floating_design_has_no_firmware(tmp_path):

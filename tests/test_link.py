@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from noiseshaper.codegen.firmware import FirmwareSources
 from noiseshaper.firmware_templates.link import LinkFormat
-from noiseshaper.flow.firmware_folder import identity_of
 from noiseshaper.flow.folder import write_files
 from noiseshaper.flow.store import load_design
+from noiseshaper.flow.targets import identity_of
 
 NEVER = 2**32 - 1
 SHAPES = [(2, 1), (8, 1), (5, 3), (256, 2), (1000, 7), (65536, 16)]

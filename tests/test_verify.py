@@ -55,7 +55,7 @@ def test_a_build_verifies_with_a_comment_added_and_is_left_as_it_was(copy):
 
 
 def test_verify_names_the_file_the_sample_and_the_signal(copy):
-    edit(copy / "c/ladder.c", r"(drive_2 = \w+ \* )(\d+)", plus(1))
+    edit(copy / "c/ladder.c", r"(previous_2_kept = [^;]*, )(\d+)", plus(1))
     edit(copy / "rtl/ladder.v", r"(integrator_3 <= \d+'sd)(0)", plus(1))
     result = cli("verify", copy)
     assert (result.exit_code, result.stdout) == (1, "")
@@ -69,8 +69,8 @@ def test_verify_names_the_file_the_sample_and_the_signal(copy):
     ("file", "pattern", "replacement"),
     [
         ("c/ladder.c", r"(shift_down32\(state->integrator_1, )(\d+)", plus(1)),
-        ("c/ladder.c", r"(sum_1 > (?:INT32_C\()?)(\d+)", plus(-1)),
-        ("c/ladder.c", r"(sum_4 < -(?:INT32_C\()?)(\d+)", plus(1)),
+        ("c/ladder.c", r"(integrator_1 > (?:INT32_C\()?)(\d+)", plus(-1)),
+        ("c/ladder.c", r"(integrator_4 < -(?:INT32_C\()?)(\d+)", plus(1)),
         ("c/ladder.c", r"(nearest, 0, )(15)", plus(1)),
         ("c/ladder.c", r"(clamp32\(input, .*, )(32767)", plus(1)),
         ("c/ladder.c", r"(lfsr >> )(23)", plus(-1)),
@@ -87,7 +87,7 @@ def test_an_altered_constant_shift_or_width_in_the_c_is_found(
 
 VERILOG_FAULTS = [
     (r"(\+ \d+'sd)(\d+)", plus(1)),
-    (r"(drive_1_kept = \w+\[\d+:)(\d+)", plus(1)),
+    (r"(previous_2_kept = \w+\[\d+:)(\d+)", plus(1)),
     (r"(reg signed \[)(\d+)", plus(-1)),
     (r"if \(in_valid\)", "if (1'b1)"),
     (r" +integrator_2 <= \d+'sd0;\n", ""),
@@ -128,8 +128,8 @@ def test_files_that_are_missing_or_broken_fail_by_name(copy):
 
 
 def _alter_a_product(design):
-    product = next(node for node in design["fixed"]["graph"]["nodes"] if node["name"] == "drive_2")
-    product["params"][0] -= 2
+    product = next(node for node in design["fixed"]["graph"]["nodes"] if node["name"] == "sum_2")
+    product["params"][-1] *= -1
 
 
 @pytest.mark.parametrize(

@@ -92,6 +92,9 @@ class Cifb:
     # makes the signal's gain exactly 1 at every frequency.
     feed_in: float | None = None
     is_mirrored: bool = False
+    # One bit shows only the sign of x[n], so the states may have any scale. The linear loop takes
+    # x[n] times this.
+    sense: float = 1.0
 
     @classmethod
     def with_poles(
@@ -119,7 +122,7 @@ class Cifb:
     def closed_change(self) -> Floats:
         """The closed loop's state matrix before any mirroring, less the identity."""
         change = np.eye(self.order, k=-1) - self.local_feedback
-        change[:, -1] -= self.feedback
+        change[:, -1] -= np.multiply(self.feedback, self.sense)
         return change
 
     @cached_property
@@ -129,7 +132,9 @@ class Cifb:
 
     @property
     def stf(self) -> Transfer:
-        return Transfer() if self.feed_in is None else Transfer((), self.ntf.poles, self.feed_in)
+        if self.feed_in is None:
+            return Transfer()
+        return Transfer((), self.ntf.poles, self.feed_in * self.sense)
 
     @property
     def feed_ins(self) -> tuple[float, ...]:
@@ -144,7 +149,7 @@ class Cifb:
         Each is also how the NTF's denominator changes with that feedback, relative to itself.
         """
         ntf, points = (self.ntf.mirrored, -2 - points) if self.is_mirrored else (self.ntf, points)
-        over_poles = Transfer(poles=ntf.poles).at_delta(points)
+        over_poles = Transfer((), ntf.poles, self.sense).at_delta(points)
         return _stage_numerators(self.sections, points) * over_poles[..., None]
 
 

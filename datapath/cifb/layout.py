@@ -3,10 +3,11 @@
 Values are in quantiser steps, so an output is a whole number or lies half-way between two.
 """
 
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from ..digits import split_binary
+from ..digits import signed_digits, split_binary
 from .coefficients import Cifb
 
 
@@ -58,19 +59,12 @@ class Term:
     source: int | None  # the integrator that it reads
     fraction: int  # of the exact product
     error: Dropped
+    digit: int  # which of its coefficient's, if they are taken one by one
 
     @property
     def follows_input(self) -> bool:
         """Whether its rounding error depends on the input alone, and so is not white."""
         return self.role in (Role.ERROR, Role.INPUT)
-
-
-@dataclass(frozen=True)
-class Bias:
-    """A constant that joins one term before its bits are dropped."""
-
-    term: Term
-    value: float
 
 
 @dataclass(frozen=True)
@@ -107,31 +101,33 @@ class Layout:
         stage = stages[index]
         feed_in, feedback = self.cifb.feed_ins[index], self.cifb.feedback[index]
 
-        def term(role: Role, factor: float, source: int | None, source_fraction: int) -> Term:
-            fraction = source_fraction + split_binary(factor)[1]
-            error = Dropped.between(fraction, stage.fraction, 1 if factor > 0 else -1)
-            if role in (Role.ERROR, Role.INPUT):
-                error += Dropped.between(self.exact_input_fraction, source_fraction, factor)
-            return Term(role, factor, source, fraction, error)
+        def product(role: Role, factor: float, source: int | None, have: int) -> list[Term]:
+            """Each digit loses its low bits alone, so that no adder is wider than the stage."""
+            mantissa, places = split_binary(factor)
+            digits = [math.ldexp(digit, -places) for digit in signed_digits(mantissa)]
+            is_exact, terms = have + places <= stage.fraction, []
+            for number, part in enumerate([factor] if is_exact and factor else digits):
+                fraction = have + split_binary(part)[1]
+                error = Dropped.between(fraction, stage.fraction, 1 if part > 0 else -1)
+                if role in (Role.ERROR, Role.INPUT) and not number:
+                    error += Dropped.between(self.exact_input_fraction, have, factor)
+                terms.append(Term(role, part, source, fraction, error, number))
+            return terms
 
-        terms = [term(Role.PREVIOUS, 1, index - 1, stages[index - 1].fraction)] if index else []
+        terms = product(Role.PREVIOUS, 1, index - 1, stages[index - 1].fraction) if index else []
         if feed_in == feedback:
-            terms.append(term(Role.ERROR, feedback, None, stage.input_fraction))
+            terms += product(Role.ERROR, feedback, None, stage.input_fraction)
         else:
-            terms.append(term(Role.INPUT, feed_in, None, stage.input_fraction))
-            terms.append(term(Role.OUTPUT, -feedback, None, self.output_fraction))
+            terms += product(Role.INPUT, feed_in, None, stage.input_fraction)
+            terms += product(Role.OUTPUT, -feedback, None, self.output_fraction)
         for source, role in ((index + 1, Role.RESONANCE), (index, Role.DAMPING)):
             if source < len(stages):
                 factor = -float(self.cifb.local_feedback[index, source])
-                terms.append(term(role, factor, source, stages[source].fraction))
-        return [each for each in terms if each.factor]
+                terms += product(role, factor, source, stages[source].fraction)
+        return terms
 
 
-def bias_for(terms: list[Term], stage: Stage) -> Bias | None:
-    """The constant that best cancels the stage's mean error. The finest term can carry most."""
-    if not (stage.centred and terms):
-        return None
-    finest = max(terms, key=lambda term: term.fraction)
-    step = 2.0 ** -max(finest.fraction, stage.fraction)
-    value = round(-sum(term.error.mean for term in terms) / step) * step
-    return Bias(finest, value) if value else None
+def bias_for(terms: list[Term], stage: Stage) -> float:
+    """The whole number of last bits that best cancels the stage's mean error."""
+    step = 2.0**-stage.fraction
+    return round(-sum(term.error.mean for term in terms) / step) * step * stage.centred

@@ -1,6 +1,7 @@
 """Turns a CIFB's layout into the integer graph."""
 
 import math
+from dataclasses import replace
 
 from ...model.dither import FRESH_BITS, REGISTER_BITS, SEED, TAP
 from ..builder import Builder, Value
@@ -22,15 +23,19 @@ def integrator_name(index: int) -> str:
     return f"integrator_{index + 1}"
 
 
+def _term_name(term: Term, index: int) -> str:
+    return f"{_TERM_NAMES[term.role]}_{index + 1}" + f"_digit_{term.digit + 1}" * bool(term.digit)
+
+
 class _Netlist:
-    def __init__(self, layout: Layout, name: str) -> None:
+    def __init__(self, layout: Layout, name: str, ranges: list[tuple[int, int]]) -> None:
         self.layout = layout
         self.build = build = Builder(reserved_name=name)
         stages = layout.stages
         sample = build.input("in_data", layout.input_bits, layout.input_bits - 1)
         self.states = [
-            build.signed_register(integrator_name(i), stage.bits, stage.fraction)
-            for i, stage in enumerate(stages)
+            build.register(integrator_name(i), limits, stage.fraction)
+            for i, (stage, limits) in enumerate(zip(stages, ranges, strict=True))
         ]
         dither = self._dither() if layout.dither_span else None
 
@@ -101,7 +106,7 @@ class _Netlist:
 
     def _product(self, term: Term, index: int) -> Value:
         build, stage = self.build, self.layout.stages[index]
-        name = f"{_TERM_NAMES[term.role]}_{index + 1}"
+        name = _term_name(term, index)
         if term.role is Role.OUTPUT and self.layout.levels == 2:
             high, low = (build.constant(-term.factor * v, term.fraction) for v in (0.5, -0.5))
             note = f"{abs(term.factor):.6g} times the output"
@@ -122,38 +127,41 @@ class _Netlist:
         build, stage = self.build, self.layout.stages[index]
         build.group = f"Integrator {index + 1}"
         terms = self.layout.terms(index, self.layout.stages)
-        bias = bias_for(terms, stage)
         addends = [self.states[index]]
         for term in terms:
-            name = f"{_TERM_NAMES[term.role]}_{index + 1}"
-            value = self._product(term, index)
-            if bias and bias.term is term:
-                # The sign stays outside, so that the bits are dropped in the modelled direction.
-                plain, offset = (value, bias.value) if value.sign > 0 else (-value, -bias.value)
-                constant = build.constant(abs(offset))
-                biased = build.add(
-                    f"{name}_biased",
-                    [plain, constant if offset > 0 else -constant],
-                    "cancels the mean of this stage's dropped bits",
-                )
-                value = biased if value.sign > 0 else -biased
-            addends.append(build.floor(f"{name}_kept", value, stage.fraction))
+            name, note = f"{_term_name(term, index)}_kept", describe_digits(abs(term.factor))
+            addends.append(
+                build.floor(name, self._product(term, index), stage.fraction, f"times {note}")
+            )
+        if bias := bias_for(terms, stage):
+            addends.append(build.constant(bias))
         is_mirrored = self.layout.cifb.is_mirrored
         return build.add(f"sum_{index + 1}", [-x for x in addends] if is_mirrored else addends)
 
-    def graph(self) -> Graph:
+    def following(self) -> tuple[list[Value], Value]:
+        """Each integrator's next value, and the overload flag.
+
+        The test is on the registers, a sample after the sum, which keeps it off the longest path.
+        """
         build, stages = self.build, self.layout.stages
         sums = [self._sum(index) for index in range(len(stages))]
-        build.group = "Overload: if a sum does not fit its integrator, all start again from zero"
+        build.group = "Overload: if an integrator has left its range, all start again from zero"
+        tests = enumerate(zip(self.states, stages, strict=True), start=1)
         overflow = build.any(
-            "overflow",
-            [build.outside(f"overflow_{i + 1}", sums[i], s.bits) for i, s in enumerate(stages)],
+            "overflow", [build.outside(f"overflow_{i}", x, stage.bits) for i, (x, stage) in tests]
         )
-        for index, (state, total) in enumerate(zip(self.states, sums, strict=True)):
-            zero = build.constant(0, total.fraction)
-            build.update(state, build.select(f"next_{index + 1}", overflow, zero, total))
-        return build.finish(self.code, overflow, self.level)
+        return [
+            build.select(f"next_{number}", overflow, build.constant(0, total.fraction), total)
+            for number, total in enumerate(sums, start=1)
+        ], overflow
 
 
 def cifb_graph(layout: Layout, name: str = "") -> Graph:
-    return _Netlist(layout, name).graph()
+    # A register holds whatever one step from within its range can give.
+    trial = _Netlist(layout, name, [signed_range(stage.bits + 1) for stage in layout.stages])
+    netlist = _Netlist(layout, name, [value.node.range for value in trial.following()[0]])
+    values, overflow = netlist.following()
+    for state, value in zip(netlist.states, values, strict=True):
+        netlist.build.update(state, value)
+    graph = netlist.build.finish(netlist.code, overflow, netlist.level)
+    return replace(graph, sense=layout.cifb.sense)

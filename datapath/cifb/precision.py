@@ -58,8 +58,7 @@ class NoiseModel:
         white, tonal, mean = np.zeros((3, len(stages)))
         for index, stage in enumerate(stages):
             terms = self.layout.terms(index, stages)
-            bias = bias_for(terms, stage)
-            mean[index] = sum(term.error.mean for term in terms) + (bias.value if bias else 0)
+            mean[index] = sum(term.error.mean for term in terms) + bias_for(terms, stage)
             for term in terms:
                 (tonal if term.follows_input else white)[index] += term.error.variance
         in_band = white * self._white + tonal * self._tonal + mean**2 * self._offset

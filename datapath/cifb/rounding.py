@@ -5,6 +5,7 @@ therefore fixed one at a time, and a linear program moves the others to make up 
 program uses a frequency grid, so its result is only a proposal, checked from poles and zeros.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -19,7 +20,7 @@ from ...model.criteria import Criterion, Disc, meets
 from ...model.norms import amplitude_db, in_band_db, resolving_grid, response_mismatch
 from ...model.transfer import Transfer, delta
 from ...spec.errors import InfeasibleError
-from ..digits import approximations, cheapest_between, hardware_cost, round_to_bits
+from ..digits import approximations, cheapest_between, digit_count, hardware_cost, round_to_bits
 from .coefficients import (
     Cifb,
     Section,
@@ -29,7 +30,8 @@ from .coefficients import (
 )
 
 _MAX_BITS = 30
-_ZEROS_SHARE = 0.5  # of the loss; the feedback coefficients get the rest
+# Of the loss. The feedback gets the rest. Times a sign, its digits cost no adder.
+_ZEROS_SHARE = {False: 0.5, True: 0.85}
 _UNIT = 1e-3  # of the linear program's variables, well above its tolerance
 _DC_GAIN_ERROR = 1e-4
 _MOST_CUTS = 8
@@ -43,6 +45,8 @@ class RoundingGoal:
     criteria: tuple[Criterion, ...]
     max_loss_db: float
     faithful: bool = False  # whether the whole response must stay, as that of a user's NTF
+    is_a_sign: bool = False  # whether the output is the last integrator's sign, and nothing else
+    scale: float | None = None  # what the feedback is multiplied by, if the gain at DC is held
 
     @property
     def reach(self) -> float:
@@ -125,6 +129,9 @@ class _PoleMoves:
         q, self.mix = q * np.sqrt(grid.size), self.mix / (np.sqrt(grid.size) * _UNIT)
         moves, near = q[: grid.size] + 1j * q[grid.size :], q[::4]
         parts = [(np.vstack([near, -near]), np.full(2 * len(near), care.reach))]
+        if goal.scale:
+            at_dc = moves.real[:1]
+            parts.append((np.vstack([at_dc, -at_dc]), np.full(2, 0.9 * _DC_GAIN_ERROR)))
         for each in goal.criteria:
             if isinstance(each, Disc):
                 inside = each.band.holds(grid)
@@ -180,7 +187,7 @@ def _round_sections(goal: RoundingGoal, care: _Care) -> list[Section]:
         for field in ("resonance", "damping")[2 - section.size :]
     ]
     for done, (index, field) in enumerate(fields, start=1):
-        allowed = goal.max_loss_db * _ZEROS_SHARE * (1 + done / len(fields)) / 2
+        allowed = goal.max_loss_db * _ZEROS_SHARE[goal.is_a_sign] * (1 + done / len(fields)) / 2
         for option in _section_options(sections[index], field):
             trial = [*sections[:index], option, *sections[index + 1 :]]
             unmoved = goal.with_zeros_of(trial)
@@ -211,9 +218,9 @@ def _round_feedback(goal: RoundingGoal, sections: Sequence[Section], care: _Care
         so_far = row @ (feedback - start)
         ends = start[index] + (np.array([low + kept_back, high - kept_back]) - so_far) / row[index]
         # A feedback of 0 would leave its integrator with nothing to do.
-        feedback[index] = cheapest_between(ends.min(), ends.max()) or round_to_bits(
-            max(ends, key=abs) / 2, 4
-        )
+        ends *= (scale := goal.scale or 1)
+        cheapest = cheapest_between(ends.min(), ends.max())
+        feedback[index] = (cheapest or round_to_bits(max(ends, key=abs) / 2, 4)) / scale
         fixed[index] = float(row @ (feedback - start))
     return replace(moves.start, feedback=tuple(map(float, feedback)))
 
@@ -271,6 +278,16 @@ def _with_feed_in(cifb: Cifb) -> Cifb:
     return replace(cifb, feed_in=next(b for b in options if abs(b / ideal - 1) <= _DC_GAIN_ERROR))
 
 
+def _with_a_shift_for_a_feed_in(goal: RoundingGoal) -> Cifb | None:
+    """Scales the states so that b is a power of two, and holds the gain at DC while rounding."""
+    mantissa, exponent = math.frexp(lowpass_stf(goal.ntf).gain)
+    if not (found := _compensated(replace(goal, scale=1 / mantissa))):
+        return None
+    feedback = tuple(round_to_bits(a / mantissa, 44) for a in found.feedback)
+    cifb = replace(found, feedback=feedback, feed_in=2.0**exponent, sense=mantissa)
+    return cifb if abs(cifb.stf.response(0.0).real - 1) <= _DC_GAIN_ERROR else None
+
+
 def round_coefficients(goal: RoundingGoal, flat: bool) -> Cifb:
     found = [cifb for cifb in (_plain(goal), _compensated(goal)) if cifb]
     if not found:
@@ -279,4 +296,8 @@ def round_coefficients(goal: RoundingGoal, flat: bool) -> Cifb:
             "depth. Raise hardware.max_loss_db or the bounds, or lower order."
         )
     cifb = min(found, key=_cost)
-    return cifb if flat else _with_feed_in(cifb)
+    if flat:
+        return cifb
+    cifb = _with_feed_in(cifb)
+    is_dear = goal.is_a_sign and digit_count(cifb.feed_in or 0) > 1
+    return (is_dear and _with_a_shift_for_a_feed_in(goal)) or cifb

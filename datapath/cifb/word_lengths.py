@@ -65,7 +65,7 @@ def _tone_swings(layout: Layout, band: Band) -> Floats:
         - cifb.closed_change
     )
     states = np.abs(np.linalg.solve(shifted, np.array(cifb.feed_ins)))
-    return layout.middle_code * (states / states[:, -1:]).max(axis=0)
+    return layout.middle_code * (states / states[:, -1:]).max(axis=0) / cifb.sense
 
 
 def _top(limit: float) -> int:
@@ -142,7 +142,8 @@ def choose_words(layout: Layout, goal: ScalingGoal) -> tuple[Layout, list[WordCh
     # With enough levels a small input never saturates the quantiser. Rare peaks that no
     # simulation meets must not overload such a loop, so it gets the worst case.
     error = (1 + layout.dither_span) / 2
-    never_saturates = error_gains[-1] * error + layout.dither_span / 2 < layout.levels / 2
+    sensed = error_gains[-1] * layout.cifb.sense * error
+    never_saturates = sensed + layout.dither_span / 2 < layout.levels / 2
     from_signal = np.maximum(_tone_swings(layout, goal.band), from_input * (goal.proved_input or 0))
     worst = _ROUNDING_ROOM * (from_signal + error_gains * error) * never_saturates
 

@@ -15,6 +15,7 @@ from .records import Design
 
 if TYPE_CHECKING:
     from ...codegen.rendering import Core
+    from ...hdl.fpga.audio_top import AudioCore
     from ..streams.plan import Playback
 
 
@@ -97,3 +98,19 @@ class ClassDKind(Kind[Design]):
         from .playback import Bridges
 
         return Bridges(design)
+
+    def audio_core(self, design: Design) -> "AudioCore | None":
+        from ...hdl.fpga.audio_top import BAND_EDGES, AudioCore
+
+        spec, fixed = design.spec, design.built
+        if not BAND_EDGES[0] <= spec.bandwidth <= BAND_EDGES[1]:
+            return None
+        return AudioCore(
+            f"{spec.name}_loop",
+            fixed.loop,
+            design.input_bits,
+            spec.sample_rate,
+            fixed.driver.clip,
+            driver_clocks=spec.clocks_per_sample,
+            senses_current=fixed.driver.corrects,
+        )

@@ -14,7 +14,6 @@ from ..checks import failures
 from .checks import MARGIN_KEPT, design_checks
 from .records import Design
 
-
 # In samples: proofs follow the impulse responses for some twenty time constants.
 MAX_TIME_CONSTANT = 200_000
 _QUICK_TIME_CONSTANT = 3_000

@@ -9,6 +9,7 @@ from ...model.band import Band
 from ...model.criteria import Criterion
 from ...model.impulse import proved_by_l1
 from ...model.norms import amplitude_db, gain_limits, in_band_db, peak_gain, power_gain
+from ...model.stimuli import RECORD, tone_bin
 from ...model.transfer import Transfer
 from ...spec.modulator import ModulatorSpec
 from ..summary import Summary, hertz
@@ -44,6 +45,12 @@ def ntf_figures(design: Design, ntf: Transfer) -> dict[str, float]:
 def floating_stf(design: Design) -> Transfer:
     flat = design.spec.hardware.signal_transfer == "flat"
     return Transfer() if flat else lowpass_stf(design.ntf)
+
+
+def gain_above_the_tests(design: Design) -> float:
+    """The range is measured with tones up to a third of the band. Higher ones may gain more."""
+    stf, band = floating_stf(design), design.band.unweighted
+    return peak_gain(stf, band) / peak_gain(stf, Band(0, tone_bin(band) / RECORD))
 
 
 def floating_proof(design: Design) -> float | None:

@@ -1,8 +1,11 @@
 """From the floating design to a fixed-point one that passes levels 1 and 2."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
+from ...datapath.adder_trees import logic_cost
 from ...datapath.cifb.coefficients import Cifb
 from ...datapath.cifb.layout import Layout
 from ...datapath.cifb.netlist import cifb_graph
@@ -10,7 +13,7 @@ from ...datapath.cifb.proof import proved_input
 from ...datapath.cifb.rounding import RoundingGoal, round_coefficients
 from ...datapath.cifb.word_lengths import ScalingGoal, WordChoice, choose_words
 from ...datapath.fixed_loop import fixed_loops
-from ...datapath.graph import MAX_WORD_BITS, WordTooWideError
+from ...datapath.graph import MAX_WORD_BITS, Graph, WordTooWideError
 from ...model.criteria import peak_bound
 from ...model.impulse import proved_by_l1
 from ...model.norms import peak_gain
@@ -61,7 +64,16 @@ _ATTEMPTS = (
     _Attempt(0.05, 0.01, 3),
     _Attempt(0.01, 0.001, 4),
 )
+# Fewer digits for longer words. A low-pass signal path is chosen for size, so it tries these too.
+_SMALLER = (_Attempt(2.25, 0.75, 1.25), _Attempt(3, 0.5, 1.25), _Attempt(3.5, 0.5, 1.25))
 _ENOUGH_PASSING = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Hardware:
+    layout: Layout
+    choices: list[WordChoice]
+    graph: Graph
 
 
 def _refuse_if_unstable(design: Design, floating: Simulated) -> None:
@@ -132,7 +144,7 @@ def _input_to_prove(design: Design, cifb: Cifb, span: float) -> float | None:
     return _PROOF_SHARE * own if own >= LEAST_STABLE_INPUT else None
 
 
-def _attempt(design: Design, floating: Simulated, span: float, attempt: _Attempt) -> FixedDesign:
+def _realised(design: Design, floating: Simulated, span: float, attempt: _Attempt) -> _Hardware:
     spec, hardware = design.spec, design.spec.hardware
     criteria = kept_for_the_proof(spec, design.criteria, _ROUNDING_SHARE, design.ntf)
     if (hinf := _PEAK_GROWTH * peak_gain(design.ntf)) < (spec.stability.hinf or math.inf):
@@ -140,7 +152,12 @@ def _attempt(design: Design, floating: Simulated, span: float, attempt: _Attempt
     coefficient_loss = hardware.max_loss_db * _COEFFICIENT_SHARE * attempt.coefficient_loss
     cifb = round_coefficients(
         RoundingGoal(
-            design.ntf, design.band, criteria, coefficient_loss, faithful=spec.ntf is not None
+            design.ntf,
+            design.band,
+            criteria,
+            coefficient_loss,
+            faithful=spec.ntf is not None,
+            is_a_sign=spec.levels == 2 and not span and hardware.signal_transfer == "lowpass",
         ),
         flat=hardware.signal_transfer == "flat",
     )
@@ -161,6 +178,25 @@ def _attempt(design: Design, floating: Simulated, span: float, attempt: _Attempt
             f"the hardware is too wide: {error}, and the limit is {MAX_WORD_BITS}. "
             "Lower hardware.input_bits, order, osr or levels, or raise hardware.max_loss_db."
         ) from None
+    return _Hardware(layout, choices, graph)
+
+
+def _candidates(design: Design, floating: Simulated, span: float) -> Iterator[_Hardware]:
+    """Those that promise less logic than the first attempt, least first, and then the attempts."""
+    found = [first := _realised(design, floating, span, _ATTEMPTS[0])]
+    for attempt in _SMALLER if design.spec.hardware.signal_transfer == "lowpass" else ():
+        with suppress(InfeasibleError):
+            found.append(_realised(design, floating, span, attempt))
+    if len(found) > 1:
+        found.sort(key=lambda each: logic_cost(each.graph))
+    yield from found[: found.index(first) + 1]
+    with suppress(InfeasibleError):
+        yield from (_realised(design, floating, span, attempt) for attempt in _ATTEMPTS[1:])
+
+
+def _simulated(design: Design, floating: Simulated, hardware: _Hardware) -> FixedDesign:
+    spec, layout, graph = design.spec, hardware.layout, hardware.graph
+    cifb, span = layout.cifb, layout.dither_span
     simulated = simulate(
         design,
         fixed_loops(graph, cifb.ntf, spec.levels),
@@ -173,7 +209,7 @@ def _attempt(design: Design, floating: Simulated, span: float, attempt: _Attempt
         cifb.stf,
         graph,
         span,
-        _integrators(layout, choices),
+        _integrators(layout, hardware.choices),
         floating,
         simulated,
         proved_input(graph, spec.levels, span),
@@ -195,14 +231,10 @@ def _of_this_order(design: Design, progress: Progress) -> FixedDesign:
 
     passing: list[FixedDesign] = []
     cause = ""
-    for number, attempt in enumerate(_ATTEMPTS, start=1):
-        progress("Choosing coefficients and word lengths" + f", try {number}" * (number > 1))
-        try:
-            fixed = _attempt(design, floating, span, attempt)
-        except InfeasibleError:
-            if number == 1:
-                raise
-            break
+    progress("Choosing coefficients and word lengths")
+    for number, hardware in enumerate(_candidates(design, floating, span), start=1):
+        progress("Simulating fixed point" + f", try {number}" * (number > 1))
+        fixed = _simulated(design, floating, hardware)
         if cause := failures(design_checks(design, fixed) + model_checks(design, fixed)):
             continue
         # The check allows for scatter, but a design that needs no such allowance is preferred.

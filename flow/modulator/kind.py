@@ -14,6 +14,7 @@ from .records import Design
 
 if TYPE_CHECKING:
     from ...codegen.rendering import Core
+    from ...hdl.fpga.audio_top import AudioCore
     from ..streams.plan import Playback
 
 
@@ -84,3 +85,13 @@ class ModulatorKind(Kind[Design]):
         from .playback import ModulatorPlayback
 
         return ModulatorPlayback(design, is_floating)
+
+    def audio_core(self, design: Design) -> "AudioCore | None":
+        from ...hdl.fpga.audio_top import BAND_EDGES, FRAME_RATE, AudioCore
+
+        spec, fixed = design.spec, design.built
+        rate = spec.sample_rate or spec.osr * FRAME_RATE
+        if spec.center or not BAND_EDGES[0] <= rate / (2 * spec.osr) <= BAND_EDGES[1]:
+            return None
+        limit, rise = fixed.simulated.stable_input, figures.gain_above_the_tests(design)
+        return AudioCore(spec.name, fixed.graph, design.input_bits, rate, limit, rise)

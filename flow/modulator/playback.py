@@ -3,15 +3,12 @@
 from functools import cached_property
 from pathlib import Path
 
-from ...model.band import Band
 from ...model.loop import Loop, LoopFactory
-from ...model.norms import peak_gain
 from ...model.stability import stable_input
-from ...model.stimuli import RECORD, tone_bin
 from ..streams.audio import audio_rates, gain_to_fit, overload_note
 from ..streams.plan import Rates
 from ..streams.sources import Source
-from .figures import floating_stf
+from .figures import gain_above_the_tests
 from .records import Design
 from .simulation import choose_dither_span, floating_loops
 
@@ -40,10 +37,7 @@ class ModulatorPlayback:
         return self._float_loops()
 
     def audio_gain(self, peak: float) -> float:
-        stf, band = floating_stf(self._design), self._design.band.unweighted
-        # The range was measured with tones up to a third of the band. Higher ones may gain more.
-        tested = peak_gain(stf, Band(0, tone_bin(band) / RECORD))
-        return gain_to_fit(peak, self._stable_input * tested / peak_gain(stf, band))
+        return gain_to_fit(peak, self._stable_input / gain_above_the_tests(self._design))
 
     def overload_note(self, count: int, peak: float) -> str:
         if not self._stable_input:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ...datapath.fixed_loop import fixed_loops
+from ...datapath.graph import Op
 from ...model.band import Band
 from ..checks import Check, failures
 from ..progress import Progress
@@ -36,7 +37,9 @@ def _stated_figures_check(stated: FixedDesign, found: FixedDesign, band: Band) -
     wrong += [f"fixed.{each}" for each in false_figures(stated.simulated, found.simulated, band)]
     if found.simulated.stable_input < stated.simulated.stable_input:
         wrong.append("the loop overloads at fixed.simulated.stable_input")
-    words = [(register.width, register.fraction) for register in stated.graph.registers]
+    # A register may have more bits than its integrator's range, to show that it has left it.
+    ranges = {x.operands[0]: x.params[0] for x in stated.graph.nodes if x.op is Op.OUTSIDE}
+    words = [(ranges.get(x, x.width), x.fraction) for x in stated.graph.registers]
     if [(stage.bits, stage.fraction) for stage in stated.integrators] != words[
         : len(stated.ntf.poles)
     ]:

@@ -1,0 +1,175 @@
+"""An FPGA project and its bitstream, in a folder of their own inside a build."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..codegen.rendering import render
+from ..cosim.engine import CONTROL, LOAD
+from ..cosim.fpga_tools import Placed, fpga_tool, run_fpga_tool
+from ..cosim.native import TEMPLATES
+from ..cosim.netlist import Netlist, netlist_difference
+from ..cosim.programs import make_program
+from ..cosim.sources import Sources
+from ..cosim.verilog_engines import verilate, verilator_label
+from ..firmware_templates.protocol import BAUD
+from ..hdl.fpga.audio_top import audio_project
+from ..hdl.fpga.board_files import load_board
+from ..hdl.fpga.hil_top import hil_project
+from ..hdl.fpga.project import NETLIST, TIMING, Project, Target
+from ..spec.errors import InputError, VerificationError
+from .folder import changed_files, check_folder, write_files
+from .kinds import Design, kind_of
+from .progress import Progress
+from .targets import FPGA, identity_of, publish_target
+
+_SEEDS = 4
+# Another seed seldom gains more than this.
+_WITHIN_LUCK = 0.9
+_NETLIST_PROGRAM = 1024
+
+
+@dataclass(frozen=True)
+class BitstreamResult:
+    folder: Path
+    top: str
+    clock: float  # in Hz, as the board makes it
+    sample_rate: float | None
+    bitstream: Path | None  # this and the next two are None for another vendor's FPGA
+    cells: int | None
+    max_clock: float | None
+    findings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def project_for(design: Design, folder: Path, target: Target, top: str) -> Project:
+    """Round the Verilog as it lies on disk."""
+    identity, name = identity_of(design), design.spec.name
+    on_disk = Sources(folder, name, identity.graph)
+
+    def text(module: str) -> str:
+        return on_disk.read(f"rtl/{module}.v").decode(errors="replace")
+
+    if top == "hil":
+        return hil_project(identity, text(name), target)
+    if not (core := kind_of(design.spec).audio_core(design)):
+        raise InputError(
+            f"{folder}: --top is audio, which needs a low-pass modulator or a class-D driver whose "
+            "band ends between 10 and 200 kHz. Use --top hil."
+        )
+    modules = [core.module, *[f"{name}_driver"] * bool(core.driver_clocks)]
+    return audio_project(name, core, {f"{module}.v": text(module) for module in modules}, target)
+
+
+def emulated_fpga(design: Design, folder: Path, board: str, scratch: Path) -> tuple[list[str], str]:
+    """The command that runs the board's top level for `hil`, and what to call it."""
+    target = Target(*load_board(board))
+    project = project_for(design, folder, target, "hil")
+    write_files(scratch, {name: text.encode() for name, text in project.verilog.items()})
+    cycles = (target.board.oscillator or project.clock.frequency) / BAUD
+    executable = verilate(
+        list(project.verilog),
+        project.top,
+        lambda made: render(TEMPLATES / "fpga_uart.cpp.j2", sources=made, bit_cycles=cycles),
+        scratch,
+    )
+    return [str(executable)], verilator_label(f"{folder}/rtl/{project.name}.v on {board},")
+
+
+def _checked_netlist(project: Project, amplitude: float, scratch: Path) -> str:
+    module, graph = project.checked
+    program = make_program(graph, amplitude, _NETLIST_PROGRAM)
+    program = program[: np.argmax(program[:, CONTROL] & LOAD != 0) or None]
+    netlist = Netlist(NETLIST, module, project.target.board.family, scratch)
+    if difference := netlist_difference(netlist, graph, program):
+        raise VerificationError(
+            f"the synthesised {module} differs from the fixed-point model: {difference}. Nothing "
+            "was written. Run verify. If that passes, try another version of Yosys."
+        )
+    return f"The synthesised {module} equals the fixed-point model: simulated over {len(program):,} steps."
+
+
+def _placed(project: Project, scratch: Path, progress: Progress) -> tuple[Placed, int]:
+    """With the seed that meets timing."""
+    best = 0.0
+    for seed in range(1, _SEEDS + 1):
+        progress("Placing and routing" + f", try {seed}" * (seed > 1))
+        run_fpga_tool([*project.commands(seed)[1], "--timing-allow-fail"], scratch)
+        placed = Placed.read(scratch / TIMING)
+        if placed.meets_timing:
+            return placed, seed
+        best = max(best, placed.max_clock)
+        if best < _WITHIN_LUCK * placed.wanted_clock:
+            break
+    raise VerificationError(
+        f"timing is missed on {project.target.name}: the logic runs at {best / 1e6:.1f} MHz, and "
+        f"the clock is {project.clock.frequency / 1e6:.1f} MHz. Nothing was written. Lower the "
+        "spec's rate, order or bits, or take a faster device. --board generic writes the sources."
+    )
+
+
+def _usage(placed: Placed) -> str:
+    others = "".join(f", {count:,} {name}" for name, count in placed.others.items() if count)
+    return (
+        f"{placed.cells:,} of {placed.available_cells:,} logic cells{others}. Timing is met: it "
+        f"runs at up to {placed.max_clock / 1e6:.1f} MHz, for a clock of "
+        f"{placed.wanted_clock / 1e6:.1f} MHz."
+    )
+
+
+def _built(
+    project: Project, amplitude: float, progress: Progress
+) -> tuple[dict[str, bytes], Placed, list[str]]:
+    synthesise, _, pack = commands = project.commands(1)
+    for command in commands:
+        fpga_tool(command[0])
+    with tempfile.TemporaryDirectory() as folder:
+        write_files(scratch := Path(folder), {k: v.encode() for k, v in project.files().items()})
+        progress("Synthesising (tools from PyPI take a minute longer the first time)")
+        run_fpga_tool(synthesise, scratch)
+        progress("Simulating the netlist")
+        equal = _checked_netlist(project, amplitude, scratch)
+        placed, seed = _placed(project, scratch, progress)
+        run_fpga_tool(pack, scratch)
+        files = {name: text.encode() for name, text in project.files(seed).items()}
+        return (
+            files | {pack[-1]: (scratch / pack[-1]).read_bytes()},
+            placed,
+            [_usage(placed), equal],
+        )
+
+
+def make_bitstream(
+    design: Design, folder: Path, target: Target, top: str | None, progress: Progress
+) -> BitstreamResult:
+    kind = kind_of(design.spec)
+    usual = "audio" if kind.audio_core(design) else "hil"
+    top = top or usual
+    destination = folder / "fpga" / (target.name + f"-{top}" * (top != usual))
+    check_folder(destination, (), FPGA)
+    progress("Writing the project")
+    project = project_for(design, folder, target, top)
+    notes = [
+        f"{path} was edited since the build, and the project has the edited text. Run verify."
+        for path in changed_files(folder)
+        if path.removeprefix("rtl/") in project.sources
+    ]
+    if project.bitstream:
+        files, placed, findings = _built(project, kind.amplitude(design), progress)
+    else:
+        files, placed = {name: text.encode() for name, text in project.files().items()}, None
+        findings = ["There is no bitstream for this vendor, and timing is not checked."]
+    notes += publish_target(design, destination, files, FPGA)
+    return BitstreamResult(
+        destination,
+        top,
+        project.clock.frequency,
+        project.sample_rate,
+        destination / project.bitstream if project.bitstream else None,
+        placed.cells if placed else None,
+        placed.max_clock if placed else None,
+        (*project.facts, *findings),
+        tuple(notes),
+    )

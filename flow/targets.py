@@ -1,0 +1,55 @@
+"""The folders that `firmware` and `bitstream` add to a build. Each knows the design it is of."""
+
+import json
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..codegen.firmware import Identity
+from ..spec.errors import InputError
+from .folder import Listing, digest, publish
+from .kinds import Design
+
+
+def _read_list(file: str, folder: Path) -> dict[str, Any]:
+    try:
+        data = json.loads((folder / file).read_bytes())
+    except (OSError, ValueError, RecursionError):
+        data = None
+    if not isinstance(data, dict) or "design" not in data:
+        raise InputError(f"{folder / file}: is damaged. Move {folder} away, and try again.")
+    return data
+
+
+FIRMWARE, FPGA = (
+    Listing(file, partial(_read_list, file), "copy the build to another folder")
+    for file in ("firmware.json", "fpga.json")
+)
+
+
+def identity_of(design: Design) -> Identity:
+    assert design.graph, "only a built design has a target"
+    return Identity(design.spec.name, design.graph, design.io)
+
+
+def publish_target(
+    design: Design, destination: Path, files: Mapping[str, bytes], listing: Listing
+) -> list[str]:
+    listed = {name: digest(content) for name, content in files.items()}
+    text = json.dumps({"design": identity_of(design).digest.hex(), "files": listed}, indent=2)
+    return publish(destination, {**files, listing.file: f"{text}\n".encode()}, listing)
+
+
+def stale_target_notes(design: Design, folder: Path) -> list[str]:
+    notes, current = [], identity_of(design).digest.hex() if design.graph else None
+    for parent, listing, job in (("firmware", FIRMWARE, "firmware"), ("fpga", FPGA, "bitstream")):
+        for target in sorted((folder / parent).glob("*")):
+            try:
+                made_for = listing.read(target)["design"]
+            except InputError:
+                continue
+            if made_for != current:
+                again = f", with --board {target.name}" * (listing is FIRMWARE)
+                notes.append(f"{target} is of the earlier design. Run {job} again{again}.")
+    return notes

@@ -1,0 +1,48 @@
+"""The front end's blocks as Verilog modules."""
+
+import re
+from typing import Any
+
+from ...codegen.rendering import render
+from ...datapath.interpolator import Instruction
+from ..block import TEMPLATES
+from ..wires import Wire, converted
+from . import i2s, pacer, spline, upsampler
+
+_ABOUT = {
+    "i2s": "Receives I2S on the core's own clock, which must be 5 times the bit clock or more.",
+    "pacer": "Follows the source's rate, and fades the sound in and out.",
+    "upsampler": "Raises both channels to 16 times their rate, with one multiplier.",
+    "spline": "Gives both channels at any time between those samples.",
+}
+
+
+def _module(name: str, part: str, make: Any, ports: dict[str, Wire]) -> str:
+    declared, logic = converted(make(**ports), part)
+    # An output is declared a second time, as a wire or a register.
+    lines = [declared[key].removesuffix(";") for key in ports]
+    heads = [re.sub("^input", "input  wire", x) if x.startswith("input") else f"output {x}" for x in lines]
+    return render(
+        TEMPLATES / "module.v.j2",
+        name=f"{name}_{part}",
+        about=_ABOUT[part],
+        ports=heads,
+        signals=[line for key, line in declared.items() if key not in ports],
+        memories={
+            m[1]: int(m[2]) for x in declared.values() if (m := re.search(r"(\w+) \[0:(\d+)", x))
+        },
+        logic=logic,
+    )
+
+
+def front_end_modules(
+    name: str, pace: pacer.Pace, program: list[Instruction], limit: float
+) -> dict[str, str]:
+    """By file name."""
+    blocks = {
+        "i2s": (i2s.i2s, i2s.new_ports()),
+        "pacer": (pacer.pacer_for(pace), pacer.new_ports()),
+        "upsampler": (upsampler.upsampler_for(program, limit), upsampler.new_ports()),
+        "spline": (spline.spline, spline.new_ports()),
+    }
+    return {f"{name}_{part}.v": _module(name, part, *made) for part, made in blocks.items()}

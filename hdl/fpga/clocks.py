@@ -1,0 +1,48 @@
+"""The clocks that a board can make. The PLLs' limits are those of Lattice's data sheets."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import product
+
+from ...spec.board import Board
+
+_ICE40_FILTER_EDGES = (17e6, 26e6, 44e6, 66e6, 101e6)
+
+
+@dataclass(frozen=True)
+class Clock:
+    frequency: float
+    pll: dict[str, int] = field(default_factory=dict)  # its parameters, if one is used
+    halvings: int = 0  # or else the oscillator is divided by 2 this often
+
+
+def _ice40(oscillator: float) -> Iterator[Clock]:
+    for before, multiple, halvings in product(range(1, 17), range(1, 129), range(1, 7)):
+        compared = oscillator / before
+        vco = compared * multiple
+        if (
+            10e6 <= compared <= 133e6
+            and 533e6 <= vco <= 1066e6
+            and 16e6 <= vco / 2**halvings <= 275e6
+        ):
+            settings = {"DIVR": before - 1, "DIVF": multiple - 1, "DIVQ": halvings}
+            settings["FILTER_RANGE"] = 1 + sum(compared >= edge for edge in _ICE40_FILTER_EDGES)
+            yield Clock(vco / 2**halvings, settings)
+
+
+def _ecp5(oscillator: float) -> Iterator[Clock]:
+    """CLKOP closes the loop, and CLKOS is the output."""
+    for before, multiple in product(range(1, 41), range(1, 81)):
+        compared = oscillator / before
+        if 10e6 <= compared <= 400e6 and 400e6 <= compared * multiple <= 800e6:
+            for after in range(2, 129):
+                settings = {"CLKI_DIV": before, "CLKFB_DIV": 1, "CLKOP_DIV": multiple}
+                yield Clock(compared * multiple / after, settings | {"CLKOS_DIV": after})
+
+
+def clocks_of(board: Board, ideal: float) -> list[Clock]:
+    """The oscillator itself comes first. Without one, the user supplies `ideal`."""
+    if not board.oscillator:
+        return [Clock(ideal)]
+    made = {"ice40": _ice40, "ecp5": _ecp5}.get(board.family)
+    return [Clock(board.oscillator), *(made(board.oscillator) if made else ())]

@@ -1,0 +1,117 @@
+"""What all projects share: the top level's ports, the clock, the constraints and the script."""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...codegen.rendering import render
+from ...datapath.graph import Graph
+from ...spec.board import Board
+from ...spec.errors import InputError
+from .clocks import Clock
+
+TEMPLATES = Path(__file__).parent / "templates"
+NETLIST, TIMING = "netlist.json", "timing.json"
+
+
+@dataclass(frozen=True)
+class Port:
+    name: str
+    meaning: str
+    pins: tuple[str, ...] = ()  # the highest bit first; none for another vendor's board
+    width: int = 1
+    is_output: bool = False
+    pull: str = "NONE"  # what an open input reads as: "UP" or "DOWN"
+
+    @property
+    def bits(self) -> list[tuple[str, str]]:
+        """Each one's name and pin."""
+        names = [f"{self.name}[{k}]" for k in reversed(range(self.width))]
+        return list(zip(names if self.width > 1 else [self.name], self.pins, strict=False))
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    board: Board
+
+    def pins(self, key: str) -> tuple[str, ...]:
+        value = getattr(self.board.pins, key) or ()
+        return (value,) if isinstance(value, str) else tuple(value)
+
+    def has(self, key: str) -> bool:
+        return self.board.family == "other" or bool(self.pins(key))
+
+    def port(self, key: str, meaning: str, width: int = 1, **rest: Any) -> Port:
+        if self.board.family != "other" and len(self.pins(key)) < width:
+            raise InputError(
+                f"{self.name}: pins.{key} has {len(self.pins(key))} of the {width} that this "
+                f'design needs. Give them in a board file of your own, with like = "BOARD".'
+            )
+        return Port(key, meaning, self.pins(key)[:width], width, **rest)
+
+
+@dataclass(frozen=True)
+class Project:
+    name: str
+    target: Target
+    clock: Clock
+    ports: list[Port]
+    sources: dict[str, str]  # by file name, without the clock's
+    checked: tuple[str, Graph]  # the module that is kept whole, to be simulated after synthesis
+    facts: list[str]  # sentences for the user
+    sample_rate: float | None = None
+
+    @property
+    def top(self) -> str:
+        return f"{self.name}_top"
+
+    @property
+    def bitstream(self) -> str | None:
+        suffix = {"ice40": "bin", "ecp5": "bit"}.get(self.target.board.family)
+        return suffix and f"{self.name}.{suffix}"
+
+    @property
+    def verilog(self) -> dict[str, str]:
+        context = {"name": self.name, "clock": self.clock, "board": self.target.board}
+        return self.sources | {f"{self.name}_clock.v": render(TEMPLATES / "clock.v.j2", **context)}
+
+    @property
+    def _constraints(self) -> str | None:
+        suffix = {"ice40": "pcf", "ecp5": "lpf"}.get(self.target.board.family)
+        return suffix and f"{self.name}.{suffix}"
+
+    def commands(self, seed: int) -> list[list[str]]:
+        """Synthesis, placing and routing, and packing. Each starts with the tool's usual name."""
+        board, name = self.target.board, self.name
+        is_ice40, files = board.family == "ice40", " ".join(sorted(self.verilog))
+        has_multipliers = is_ice40 and str(board.device).startswith("u")
+        script = (
+            f"read_verilog {files}; setattr -mod -set keep_hierarchy 1 {self.checked[0]}; "
+            f"synth_{board.family}{' -dsp' * has_multipliers} -top {self.top} -json {NETLIST}"
+        )
+        placed = [f"nextpnr-{board.family}", f"--{board.device}", "--package", str(board.package)]
+        placed += ["--json", NETLIST, "--pcf" if is_ice40 else "--lpf", str(self._constraints)]
+        placed += ["--asc" if is_ice40 else "--textcfg", "routed.txt", "--report", TIMING]
+        placed += ["--freq", f"{self.clock.frequency / 1e6:.6f}", "--seed", str(seed)]
+        packed = ["icepack"] if is_ice40 else ["ecppack", "--compress"]
+        return [["yosys", "-q", "-p", script], placed, [*packed, "routed.txt", str(self.bitstream)]]
+
+    def files(self, seed: int = 1) -> dict[str, str]:
+        names = {"timing.sdc": f"{self.name}.sdc", "fusesoc.core": f"{self.name}.core"}
+        names["README.md"] = "README.md"
+        commands = []
+        if self._constraints:
+            names |= {f"pins{self._constraints[-4:]}": self._constraints, "build.sh": "build.sh"}
+            commands = [(tool, shlex.join(rest)) for tool, *rest in self.commands(seed)]
+        context = {"project": self, "board": self.target.board, "commands": commands}
+        return self.verilog | {
+            path: render(TEMPLATES / f"{template}.j2", **context)
+            for template, path in names.items()
+        }
+
+
+def common_ports(target: Target, led_meaning: str) -> list[Port]:
+    ports = [target.port("clock", "the board's oscillator")]
+    return ports + [target.port("led", led_meaning, is_output=True)] if target.has("led") else ports

@@ -1,0 +1,42 @@
+// Plays rows of (left, right, button, mute, present) from standard input to a top level as I2S,
+// on a clock of its own. Writes the probe's outputs once in every DIVIDE clocks.
+#include <cstdio>
+#include <cstdlib>
+
+double sc_time_stamp() { return 0; }
+
+int main(int, char **arguments)
+{
+    const double half_bits_a_clock = atof(arguments[1]);
+    const int slot = atoi(arguments[2]), divide = atoi(arguments[3]);
+    VerilatedContext context;
+    context.threads(1);
+    context.randReset(2);
+    Vprobe top(&context);
+    int32_t row[5] = {0}, next_bit = 0;
+    for (long clock = 0, half_bit = -1;; clock++) {
+        if (long(clock * half_bits_a_clock) != half_bit) {
+            const int bit = ++half_bit / 2 % (2 * slot);
+            if (half_bit % (4 * slot) == 0 && fread(row, sizeof row, 1, stdin) != 1) {
+                return 0;
+            }
+            top.i2s_clock = half_bit % 2 && row[4];
+            if (half_bit % 2 == 0) {
+                // The data follows the word select by one bit.
+                top.i2s_select = bit >= slot;
+                top.i2s_data = next_bit;
+                next_bit = row[bit / slot] >> (31 - bit % slot) & 1;
+            }
+            top.pressed = row[2];
+            top.mute_n = !row[3];
+        }
+        top.clock = 0;
+        top.eval_step();
+        top.clock = 1;
+        top.eval_step();
+        if (clock % divide == 0) {
+            const int32_t seen[4] = {int32_t(top.pins), int32_t(top.left_sample), int32_t(top.right_sample), top.is_lit};
+            fwrite(seen, sizeof seen, 1, stdout);
+        }
+    }
+}
