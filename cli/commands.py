@@ -179,7 +179,7 @@ def bitstream(folder: Path, board: str, top: str | None) -> None:
 @click.option(
     "--emulate",
     type=click.Choice([*BOARDS, *EMULATED_BOARDS, "host"]),
-    help="Run the firmware or the FPGA's logic in an emulator instead. host needs only a C compiler.",
+    help="Run the firmware or the FPGA's logic in an emulator. host needs only a C compiler.",
 )
 @click.option(
     "--mode",

@@ -38,7 +38,8 @@ def run_fpga_tool(command: Sequence[str], folder: Path) -> None:
         said = "\n".join(line[:300] for line in ([x for x in lines if "ERROR" in x] or lines)[-6:])
         raise InfeasibleError(
             f"{command[0]} failed. If the design is too large, lower its order or its bits, or "
-            f"take a larger device. If it names a pin or the package, correct the board's file.\n{said}"
+            "take a larger device. If it names a pin or the package, correct the board's file."
+            f"\n{said}"
         )
 
 

@@ -35,12 +35,13 @@ def _simulate(stimuli: _Bits, inputs: Words, latches: Words, gates: Words, outpu
 class Netlist:
     def __init__(self, design: str, module: str, family: str, folder: Path) -> None:
         """`design` is Yosys's JSON, in `folder`."""
-        models = f"read_verilog -overwrite -defer -D NO_INCLUDES -D NO_ICE40_DEFAULT_ASSIGNMENTS +/{family}/cells_sim.v"
         script = (
-            f"read_json {design}; delete =A:blackbox =A:whitebox; {models}; hierarchy -top {module}; "
-            "setattr -mod -unset keep_hierarchy; proc; flatten -wb; delete t:$specify* t:$specrule; "
-            "opt_clean; async2sync; techmap; opt -fast -nodffe -nosdff; dffunmap; aigmap; "
-            "setundef -undriven -zero; opt_clean; write_aiger -ascii -symbols -zinit gates.aag"
+            f"read_json {design}; delete =A:blackbox =A:whitebox; read_verilog -overwrite -defer "
+            f"-D NO_INCLUDES -D NO_ICE40_DEFAULT_ASSIGNMENTS +/{family}/cells_sim.v; "
+            f"hierarchy -top {module}; setattr -mod -unset keep_hierarchy; proc; flatten -wb; "
+            "delete t:$specify* t:$specrule; opt_clean; async2sync; techmap; "
+            "opt -fast -nodffe -nosdff; dffunmap; aigmap; setundef -undriven -zero; opt_clean; "
+            "write_aiger -ascii -symbols -zinit gates.aag"
         )
         run_fpga_tool(["yosys", "-q", "-p", script], folder)
         head, *lines = (folder / "gates.aag").read_text().splitlines()
@@ -52,7 +53,6 @@ class Netlist:
             for end, count, width in zip(ends, np.diff(ends, prepend=0), (1, 2, 1, 3), strict=True)
         )
         self._parts = inputs.ravel(), latches, gates, outputs.ravel()
-        self.gates = len(gates)
         self._places = {
             name: int(label[1:])
             for label, *names in (
@@ -75,7 +75,7 @@ class Netlist:
         for port, mask in (("rst", RESET), ("in_valid", VALID)):
             stimuli[starts, self._columns(port)[0]] = program[:, CONTROL] & mask != 0
         columns = self._columns("in_data", graph.input.width)
-        stimuli[np.ix_(starts, columns)] = program[:, INPUT, None] >> np.arange(len(columns)) & 1
+        stimuli[starts[:, None], columns] = program[:, INPUT, None] >> np.arange(len(columns)) & 1
         seen = _simulate(stimuli, *self._parts)[ends].astype(np.int64)
         weights = 1 << np.arange(graph.output.width)
         weights[-1] *= -1 if graph.output.signed else 1

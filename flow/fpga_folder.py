@@ -88,7 +88,8 @@ def _checked_netlist(project: Project, amplitude: float, scratch: Path) -> str:
             f"the synthesised {module} differs from the fixed-point model: {difference}. Nothing "
             "was written. Run verify. If that passes, try another version of Yosys."
         )
-    return f"The synthesised {module} equals the fixed-point model: simulated over {len(program):,} steps."
+    steps = f"{len(program):,} simulated steps"
+    return f"The synthesised {module} equals the fixed-point model in {steps}."
 
 
 def _placed(project: Project, scratch: Path, progress: Progress) -> tuple[Placed, int]:

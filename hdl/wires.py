@@ -1,4 +1,4 @@
-"""Short names for MyHDL's signals, which have no types, and its converter's text made fit to read."""
+"""Short names for MyHDL's untyped signals, and its converter's text made fit to read."""
 
 import re
 import tempfile

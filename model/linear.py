@@ -50,7 +50,9 @@ class FloatFilter:
     def filtered(self, samples: Floats) -> Floats:
         """Goes on from the last call."""
         signal, rows = samples * self._gain, samples.shape[:-1]
-        self._states = self._states or [np.zeros((*rows, len(top) - 1), complex) for top, _ in self._stages]
+        self._states = self._states or [
+            np.zeros((*rows, len(top) - 1), complex) for top, _ in self._stages
+        ]
         for k, (top, bottom) in enumerate(self._stages):
             signal, self._states[k] = lfilter(top, bottom, signal, zi=self._states[k])
         return np.real(signal)

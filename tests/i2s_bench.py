@@ -60,7 +60,10 @@ class Bench:
         rows[:, 2], rows[:, 3], rows[:, 4] = button, mute, present
         arguments = [4 * slot * rate / self.clock, slot, divide or round(self.clock / self.rate)]
         result = subprocess.run(
-            [self.executable, *map(str, arguments)], input=rows.tobytes(), capture_output=True, check=True
+            [self.executable, *map(str, arguments)],
+            input=rows.tobytes(),
+            capture_output=True,
+            check=True,
         )
         seen = np.frombuffer(result.stdout, np.int32).reshape(-1, 4)
         return Heard(seen[:, 0], seen[:, 1:3] / 2**23, seen[:, 3])

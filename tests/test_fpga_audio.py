@@ -19,7 +19,9 @@ def tones(rate, seconds, *channels):
 
 @pytest.mark.parametrize("rate", [48_000 * 1.0001, 44_100])
 def test_a_wav_comes_out_of_the_pins_flat_and_without_images(bench, dac, tmp_path, rate):
-    soundfile.write(tmp_path / "in.wav", 0.999 * tones(rate, 0.45, LEFT, RIGHT), round(rate), "PCM_24")
+    soundfile.write(
+        tmp_path / "in.wav", 0.999 * tones(rate, 0.45, LEFT, RIGHT), round(rate), "PCM_24"
+    )
     heard = bench.play(soundfile.read(tmp_path / "in.wav")[0], rate)
     settled = slice(round(0.25 * bench.rate), None)
     left, right = ((heard.pins[settled] >> bit & 1) * 2.0 - 1 for bit in (4, 0))
@@ -36,13 +38,18 @@ def test_other_rates_and_word_lengths_keep_their_pitch(bench, rate, slot):
     samples = bench.play(0.5 * tones(rate, 0.15, [1000], [3000]), rate, slot).samples
     for channel, tone in enumerate((1000, 3000)):
         late = samples[len(samples) // 2 :, channel]
-        assert levels_db(late, bench.rate, [tone])[0] - largest_spur_db(late, bench.rate, [tone], 300) > 80
+        assert (
+            levels_db(late, bench.rate, [tone])[0] - largest_spur_db(late, bench.rate, [tone], 300)
+            > 80
+        )
 
 
 @pytest.mark.parametrize("cause", ["mute", "present"])
 def test_it_fades_out_and_in_with_no_step(bench, cause):
     is_on = np.repeat([1, 0, 1], [1500, 1200, 1500])
-    heard = bench.play(np.full((4200, 2), [0.9, -0.9]), 48_000, **{cause: is_on ^ (cause == "mute")})
+    heard = bench.play(
+        np.full((4200, 2), [0.9, -0.9]), 48_000, **{cause: is_on ^ (cause == "mute")}
+    )
     at = heard.samples[np.rint(np.array([1490, 2690, 4190]) * bench.rate / 48_000).astype(int)]
     assert np.allclose(at[:, 0], [0.486, 0, 0.486], atol=0.005) and not at[1].any()
     assert np.abs(np.diff(heard.samples[50:], axis=0)).max() < 1e-4

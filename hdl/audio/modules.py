@@ -21,7 +21,10 @@ def _module(name: str, part: str, make: Any, ports: dict[str, Wire]) -> str:
     declared, logic = converted(make(**ports), part)
     # An output is declared a second time, as a wire or a register.
     lines = [declared[key].removesuffix(";") for key in ports]
-    heads = [re.sub("^input", "input  wire", x) if x.startswith("input") else f"output {x}" for x in lines]
+    heads = [
+        re.sub("^input", "input  wire", x) if x.startswith("input") else f"output {x}"
+        for x in lines
+    ]
     return render(
         TEMPLATES / "module.v.j2",
         name=f"{name}_{part}",

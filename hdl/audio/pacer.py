@@ -119,8 +119,7 @@ def pacer_for(pace: Pace) -> Any:
                 position.next = 0
             elif starts:
                 mode.next = _SEEKING
-                position.next = 0
-                position.next[bits:frame_bit] = last_frame
+                position.next = concat(last_frame, intbv(0)[frame_bit:])
             elif is_taken or (mode == _FREE and ahead >= 0 and not (is_busy or frame)):
                 frame.next = True
                 frames.next = frames + 1
@@ -137,7 +136,7 @@ def pacer_for(pace: Pace) -> Any:
                 shifts.next = 0
             else:
                 error.next = concat(error[sign_bit], error[bits:1])
-                if shifts != 63:
+                if shifts < 63:
                     shifts.next = shifts + 1
             if rst or (mode == _FREE and is_silent):
                 step.next = start

@@ -81,7 +81,7 @@ def upsampler_for(program: list[Instruction], limit: float) -> Any:
             elif frame:
                 step.next = 1
                 base.next = base + 2
-                if tone_step == _LAST_TONE_FRAME:
+                if tone_step >= _LAST_TONE_FRAME:
                     tone_step.next = 0
                 else:
                     tone_step.next = tone_step + 1

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ...codegen.rendering import render
 from ...datapath.graph import Graph
@@ -32,12 +33,8 @@ class AudioCore:
     input_bits: int
     sample_rate: float
     stable_input: float
-    signal_gain: float = (
-        1.0  # the most by which the loop raises a tone, above those it was tried on
-    )
-    driver_clocks: int | None = (
-        None  # a class-D driver's clocks a sample, which count its dead time
-    )
+    signal_gain: float = 1.0  # the most that a tone gains, above those that the loop was tried on
+    driver_clocks: int | None = None  # a class-D driver's clocks a sample
     senses_current: bool = False
 
 
@@ -69,8 +66,8 @@ def _choose_clock(core: AudioCore, target: Target, least: float) -> tuple[Clock,
     if core.driver_clocks:
         remedy = "Change hardware.clock and sample_rate in the spec"
     raise InfeasibleError(
-        f"{target.name} cannot make a clock near {fewest * core.sample_rate / 1e6:.6g} MHz, and the "
-        f"interpolator needs {least / 1e6:.3g} MHz or more. {remedy}, or the board's oscillator."
+        f"{target.name} cannot make a clock near {fewest * core.sample_rate / 1e6:.6g} MHz, and "
+        f"the interpolator needs {least / 1e6:.3g} MHz or more. {remedy}, or the oscillator."
     )
 
 
@@ -95,6 +92,32 @@ def _outputs(core: AudioCore, target: Target) -> list[Port]:
     ]
 
 
+def _counter(period: int) -> dict[str, str]:
+    bits = max((period - 1).bit_length(), 1)
+    words = {"zero": 0, "one": 1, "last": period - 1}
+    return {"range": f"[{bits - 1}:0]", "period": str(period)} | {
+        key: f"{bits}'d{value}" for key, value in words.items()
+    }
+
+
+def _resized(signal: str, bits: int, wanted: int) -> str:
+    """With the same top bit."""
+    if wanted > bits:
+        return f"{{{signal}, {wanted - bits}'d0}}"
+    return signal + f"[{bits - 1}:{bits - wanted}]" * (wanted < bits)
+
+
+def _channel(core: AudioCore, side: str, ports: dict[str, Port]) -> dict[str, Any]:
+    channel = {"side": side, "word": _resized(f"{side}_sample", SAMPLE_BITS, core.input_bits)}
+    if core.driver_clocks:
+        is_left = side == "left"
+        sense = f"current_positive[{int(is_left)}]" if core.senses_current else "1'b0"
+        return channel | {"sense": sense, "gates": [4 * is_left + k for k in (3, 2, 1, 0)]}
+    bits, pins, code = core.graph.output.width, ports[side].width, f"{side}_code"
+    driven = f"{{{pins}{{{code}}}}}" if bits == 1 < pins else _resized(code, bits, pins)
+    return channel | {"range": f"[{bits - 1}:0]", "pins": driven}
+
+
 def audio_project(name: str, core: AudioCore, sources: dict[str, str], target: Target) -> Project:
     """`sources` holds the core's own files."""
     steps = program()
@@ -112,15 +135,16 @@ def audio_project(name: str, core: AudioCore, sources: dict[str, str], target: T
         ports.append(replace(button, pull="UP" if "button" in target.board.active_low else "DOWN"))
     ports += _outputs(core, target)
     level, rate = _LEVEL * core.stable_input / core.signal_gain, clock.frequency / divide
+    named = {port.name: port for port in ports}
     top = render(
         TEMPLATES / "audio_top.v.j2",
         name=name,
         core=core,
-        ports={port.name: port for port in ports},
+        ports=named,
         board=target.board,
-        divide=divide,
-        samples_a_start=math.ceil(LEAST_CLOCKS / divide),
-        sample_bits=SAMPLE_BITS,
+        clocks=_counter(divide),
+        samples=_counter(math.ceil(LEAST_CLOCKS / divide)),
+        channels=[_channel(core, side, named) for side in ("left", "right")],
     )
     modules = front_end_modules(name, Pace(clock.frequency, level), steps, core.stable_input)
     facts = [

@@ -6,7 +6,7 @@ import re
 from ...codegen.c import c_type
 from ...codegen.firmware import Identity
 from ...codegen.rendering import render
-from ...datapath.graph import Node
+from ...datapath.graph import Graph, Node
 from ...firmware_templates import protocol
 from ...spec.errors import InfeasibleError, VerificationError
 from .clocks import Clock
@@ -21,16 +21,19 @@ def _state_bits(register: Node) -> int:
     return 64 if c_type(register) == "int64_t" else 32
 
 
+def _extended(signal: str, node: Node, bits: int) -> str:
+    fill = f"{signal}[{node.width - 1}]" if node.signed else "1'b0"
+    return f"{{{{{bits - node.width}{{{fill}}}}}, {signal}}}" if bits > node.width else signal
+
+
+def _shown_bits(graph: Graph) -> int:
+    return sum(map(_state_bits, graph.registers)) or 8
+
+
 def _with_its_state_shown(text: str, identity: Identity) -> str:
     """Synthesis cannot reach into a module, so the core gains a port. Its logic is untouched."""
-    words = []
-    for register in reversed(identity.graph.registers):
-        fill = f"{register.name}[{register.width - 1}]" if register.signed else "1'b0"
-        if register.width == 1:
-            fill = register.name if register.signed else fill
-        spare = _state_bits(register) - register.width
-        words.append(f"{{{spare}{{{fill}}}}}, " * bool(spare) + register.name)
-    bits = sum(map(_state_bits, identity.graph.registers)) or 8
+    words = [_extended(x.name, x, _state_bits(x)) for x in reversed(identity.graph.registers)]
+    bits = _shown_bits(identity.graph)
     port = f"output reg  overload,\n    output wire [{bits - 1}:0] shown__state"
     shown = ",\n        ".join(words or ["8'd0"])
     text, ports = re.subn(r"output\s+reg\s+overload\b", port, text)
@@ -65,7 +68,14 @@ def hil_project(identity: Identity, core_text: str, target: Target) -> Project:
         "graph": graph,
         "protocol": protocol,
         "greeting": identity.greeting[::-1].hex(),
-        "state_bytes": sum(map(_state_bits, graph.registers)) // 8,
+        "greeting_bits": 8 * len(identity.greeting),
+        "last_greeting_byte": len(identity.greeting) - 1,
+        "state_bits": _shown_bits(graph),
+        "last_state_byte": _shown_bits(graph) // 8 - 1,
+        "word_bits": 8 * identity.word_bytes,
+        "code_bits": 8 * identity.code_bytes,
+        "whole_code": _extended("code", graph.output, 8 * identity.code_bytes),
+        "most_bytes": protocol.FRAMING_BYTES + protocol.MAX_BLOCK * identity.word_bytes,
         "bit_clocks": bit_clocks,
         "ports": {port.name: port for port in ports},
         "board": target.board,

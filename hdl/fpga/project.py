@@ -84,7 +84,7 @@ class Project:
 
     def commands(self, seed: int) -> list[list[str]]:
         """Synthesis, placing and routing, and packing. Each starts with the tool's usual name."""
-        board, name = self.target.board, self.name
+        board = self.target.board
         is_ice40, files = board.family == "ice40", " ".join(sorted(self.verilog))
         has_multipliers = is_ice40 and str(board.device).startswith("u")
         script = (
@@ -114,4 +114,6 @@ class Project:
 
 def common_ports(target: Target, led_meaning: str) -> list[Port]:
     ports = [target.port("clock", "the board's oscillator")]
-    return ports + [target.port("led", led_meaning, is_output=True)] if target.has("led") else ports
+    if target.has("led"):
+        ports.append(target.port("led", led_meaning, is_output=True))
+    return ports

@@ -65,7 +65,7 @@ def find_roots(newton_step: Callable[[Complexes], Complexes], starts: Complexes)
                 np.abs(steps) <= 1e-10 * np.abs(roots) + 1e-20 * np.abs(starts).min(initial=1)
             ).all():
                 break
-    return roots
+    return np.asarray(roots, complex)
 
 
 def scattered(sizes: Floats, angle: float) -> Complexes:
