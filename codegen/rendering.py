@@ -29,7 +29,7 @@ class Core:
 
 @cache
 def _environment(folder: Path) -> Environment:
-    return Environment(
+    environment = Environment(
         loader=FileSystemLoader(folder),
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -37,6 +37,9 @@ def _environment(folder: Path) -> Environment:
         keep_trailing_newline=True,
         autoescape=lambda name: name is not None and ".html" in name,
     )
+    environment.filters["bits"] = lambda width: f"[{width - 1}:0]"
+    environment.filters["megahertz"] = lambda frequency: f"{frequency / 1e6:.9g}"
+    return environment
 
 
 def render_within(folder: Path, template: str, context: Mapping[str, Any]) -> str:

@@ -105,6 +105,22 @@ def with_adder_trees(graph: Graph, reserved_name: str = "") -> Graph:
     return _balanced(graph, reserved_name).graph
 
 
+def _cells_beside_adders(node: Node) -> int:
+    if node.op is Op.BEYOND or (node.op is Op.AT_LEAST and node.params[0]):
+        return node.operands[0].width
+    is_a_choice = node.op is Op.SELECT and node.operands[1].op is not Op.CONSTANT
+    return (
+        node.width if is_a_choice or node.op in (Op.CLAMP, Op.XOR) else int(node.op is Op.OUTSIDE)
+    )
+
+
+def estimated_cells(graph: Graph) -> int:
+    """Of an iCE40. A register mostly shares the cells of the adder before it."""
+    beside = sum(map(_cells_beside_adders, graph.logic))
+    delays = sum(x.width for x in graph.registers if _is_stored(graph.updates[x]))
+    return _balanced(graph, "").cells + beside + delays
+
+
 def logic_cost(graph: Graph) -> float:
     """For comparing graphs: the adders' cells times the square of the delay, both estimated."""
     fastest = _Rewriter(graph, "", 0)

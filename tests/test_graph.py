@@ -48,7 +48,7 @@ def random_graph(seed):
 
     def step(name):
         x = pick()
-        match rng.randrange(10):
+        match rng.randrange(11):
             case 0:
                 return build.add(name, [signed(), signed(), signed()])
             case 1:
@@ -76,6 +76,8 @@ def random_graph(seed):
                 half = build.floor(f"{name}_half", x.shifted(-1), 0)
                 rest = build.add(f"{name}_rest", [x, -half])
                 return build.narrow(name, rest, max(x.node.high, -x.node.low) // 2 + 1)
+            case 9:
+                return build.widen(name, x, (min(x.node.low, -rng.getrandbits(20)), x.node.high))
             case _:
                 return build.at_least(name, x, inside(x))
 

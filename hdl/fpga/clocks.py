@@ -15,6 +15,14 @@ class Clock:
     pll: dict[str, int] = field(default_factory=dict)  # its parameters, if one is used
     halvings: int = 0  # or else the oscillator is divided by 2 this often
 
+    @property
+    def divisor(self) -> int:
+        return 2**self.halvings
+
+    @property
+    def divider_bit(self) -> int:
+        return self.halvings - 1
+
 
 def _ice40(oscillator: float) -> Iterator[Clock]:
     for before, multiple, halvings in product(range(1, 17), range(1, 129), range(1, 7)):
@@ -37,7 +45,9 @@ def _ecp5(oscillator: float) -> Iterator[Clock]:
         if 10e6 <= compared <= 400e6 and 400e6 <= compared * multiple <= 800e6:
             for after in range(2, 129):
                 settings = {"CLKI_DIV": before, "CLKFB_DIV": 1, "CLKOP_DIV": multiple}
-                yield Clock(compared * multiple / after, settings | {"CLKOS_DIV": after})
+                settings |= {"CLKOS_DIV": after}
+                settings |= {"CLKOP_CPHASE": multiple - 1, "CLKOS_CPHASE": after - 1}
+                yield Clock(compared * multiple / after, settings)
 
 
 def clocks_of(board: Board, ideal: float) -> list[Clock]:

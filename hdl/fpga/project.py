@@ -68,6 +68,14 @@ class Project:
         return f"{self.name}_top"
 
     @property
+    def oscillator(self) -> float:
+        return self.target.board.oscillator or self.clock.frequency * self.clock.divisor
+
+    @property
+    def oscillator_period_ns(self) -> float:
+        return 1e9 / self.oscillator
+
+    @property
     def bitstream(self) -> str | None:
         suffix = {"ice40": "bin", "ecp5": "bit"}.get(self.target.board.family)
         return suffix and f"{self.name}.{suffix}"

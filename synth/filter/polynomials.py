@@ -72,7 +72,7 @@ def scattered(sizes: Floats, angle: float) -> Complexes:
     """Starting points with no symmetry, which Aberth's method could not leave."""
     turns = np.arange(sizes.size)
     angles = angle * (-1.0) ** turns * (1 + 0.3 * np.sin(turns + 1))
-    return np.exp(1j * angles, dtype=complex) * sizes
+    return np.asarray(np.exp(1j * angles) * sizes, complex)
 
 
 def symmetric(roots: Complexes) -> tuple[Floats, Complexes]:
