@@ -1,16 +1,19 @@
 """The commands. Each imports the numerical code only when it runs, so that --help is quick."""
 
+import json
+import shlex
 import signal
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 
 from ..firmware_templates.boards import BOARDS
 from ..firmware_templates.protocol import BAUD
 from ..hdl.fpga import BOARD_FILES, EMULATED_BOARDS, TOPS
-from ..spec.errors import NoiseshaperError
+from ..spec.errors import NoiseshaperError, ToolError
+from .json_output import WANTS_JSON, print_json, wants_json
 
 ENGINE_NAMES = ("float", "fixed", "c", "myhdl", "verilog", "icarus", "bridge")
 _PATH = click.Path(path_type=Path, readable=False)
@@ -19,6 +22,22 @@ _INTERRUPTED = 130
 _output_folder = click.option(
     "-o", "--output", type=_PATH, required=True, metavar="DIR", help="The folder to write."
 )
+
+
+_json = click.option(
+    "--json",
+    is_flag=True,
+    expose_value=False,
+    callback=lambda ctx, _, is_wanted: ctx.meta.update({WANTS_JSON: is_wanted}),
+    help="Print the result or the error as one JSON object, for scripts.",
+)
+
+
+def _fail(name: str, message: str, status: int) -> NoReturn:
+    click.echo(message, err=True)
+    if wants_json():
+        print_json({"error": name, "message": message}, status)
+    sys.exit(status)
 
 
 class _Commands(click.Group):
@@ -34,11 +53,10 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except NoiseshaperError as error:
-            click.echo(str(error), err=True)
-            sys.exit(error.exit_status)
+            _fail(type(error).__name__, str(error), error.exit_status)
         except KeyboardInterrupt:
-            click.echo("Interrupted. Nothing is half written.", err=True)
-            sys.exit(_INTERRUPTED)
+            resume = " The same command goes on from here." * (ctx.invoked_subcommand == "sweep")
+            _fail("Interrupted", f"Interrupted. Nothing is half written.{resume}", _INTERRUPTED)
         finally:
             for each in endings:
                 signal.signal(each, signal.SIG_DFL)
@@ -54,44 +72,59 @@ def main() -> None:
 
 
 @main.command()
-@click.argument("spec", type=_PATH)
-@_output_folder
-def build(spec: Path, output: Path) -> None:
-    """Design SPEC, write C, Verilog and a report, and verify them."""
+@click.argument("kind")
+@click.option("-o", "--output", type=_PATH, metavar="FILE", help="[default: KIND.toml]")
+@_json
+def new(kind: str, output: Path | None) -> None:
+    """Write a commented spec to start from: modulator, quantizer, class-d or filter."""
     from .. import flow
-    from .display import print_design, progress_display
+    from . import display
 
-    with progress_display() as progress:
-        result = flow.build(spec, output, progress=progress)
-    print_design(result)
-    beside = "design.json, c/ and rtl/" if result.design.graph else "design.json"
-    click.echo(f"Wrote {output / 'report.html'}, with {beside} beside it.")
+    path = flow.new(kind, output)
+    following = shlex.join(["noiseshaper", "build", str(path), "-o", f"out/{path.stem}"])
+    display.show({"spec": path}, [f"Wrote {path}. Edit it, and then run: {following}"])
 
 
 @main.command()
 @click.argument("spec", type=_PATH)
 @_output_folder
+@_json
+def build(spec: Path, output: Path) -> None:
+    """Design SPEC, write C, Verilog and a report, and verify them."""
+    from .. import flow
+    from . import display
+
+    with display.progress_display() as progress:
+        result = flow.build(spec, output, progress=progress)
+    beside = "design.json, c/ and rtl/" if result.design.graph else "design.json"
+    display.show_design(result, f"Wrote {output / 'report.html'}, with {beside} beside it.")
+
+
+@main.command()
+@click.argument("spec", type=_PATH)
+@_output_folder
+@_json
 def design(spec: Path, output: Path) -> None:
     """Write the floating design of SPEC alone, as design.json."""
     from .. import flow
-    from .display import print_design, progress_display
+    from . import display
 
-    with progress_display() as progress:
+    with display.progress_display() as progress:
         result = flow.design(spec, output, progress=progress)
-    print_design(result)
-    click.echo(f"The design is in {output / 'design.json'}.")
+    display.show_design(result, f"The design is in {output / 'design.json'}.")
 
 
 @main.command()
 @click.argument("folder", type=_PATH, metavar="DIR")
+@_json
 def verify(folder: Path) -> None:
     """Verify the files in DIR as they are on disk."""
     from .. import flow
-    from .display import print_design, progress_display
+    from . import display
 
-    with progress_display() as progress:
+    with display.progress_display() as progress:
         result = flow.verify(folder, progress=progress)
-    print_design(result)
+    display.show_design(result)
 
 
 @main.command()
@@ -117,6 +150,7 @@ def verify(folder: Path) -> None:
     help="A factor on the input, undone in a WAV output.  [default: 1, or less if a WAV needs it]",
 )
 @click.option("--words", is_flag=True, help="A CSV holds input words, not their values.")
+@_json
 def run(
     folder: Path, source: Path, output: Path, engine: str | None, gain: float | None, words: bool
 ) -> None:
@@ -126,13 +160,13 @@ def run(
     A quantiser takes only those two, in the plant's units.
     """
     from .. import flow
-    from .display import print_run, progress_display
+    from . import display
 
-    with progress_display() as progress:
+    with display.progress_display() as progress:
         result = flow.run(
             folder, source, output, engine=engine, gain=gain, words=words, progress=progress
         )
-    print_run(result, output)
+    display.show(result, display.run_lines(result, output))
 
 
 @main.command()
@@ -143,14 +177,15 @@ def run(
     required=True,
     help="For any other board, library is for Arduino and PlatformIO.",
 )
+@_json
 def firmware(folder: Path, board: str) -> None:
     """Write and compile firmware for the build in DIR, into DIR/firmware/BOARD."""
     from .. import flow
-    from .display import print_firmware, progress_display
+    from . import display
 
-    with progress_display() as progress:
+    with display.progress_display() as progress:
         result = flow.firmware(folder, board, progress=progress)
-    print_firmware(result)
+    display.show(result, display.firmware_lines(result))
 
 
 @main.command()
@@ -163,14 +198,15 @@ def firmware(folder: Path, board: str) -> None:
     type=click.Choice(TOPS),
     help="Play I2S, or answer the hil command.  [default: audio, if the design is for audio]",
 )
+@_json
 def bitstream(folder: Path, board: str, top: str | None) -> None:
     """Write and build an FPGA project for the build in DIR, into DIR/fpga/BOARD."""
     from .. import flow
-    from .display import print_bitstream, progress_display
+    from . import display
 
-    with progress_display() as progress:
+    with display.progress_display() as progress:
         result = flow.bitstream(folder, board, top=top, progress=progress)
-    print_bitstream(result)
+    display.show(result, display.bitstream_lines(result))
 
 
 @main.command()
@@ -188,6 +224,7 @@ def bitstream(folder: Path, board: str, top: str | None) -> None:
 )
 @click.option("--samples", type=int, help="For each mode.  [default: 4096, and 1000 in the loop]")
 @click.option("--baud", type=int, default=BAUD, show_default=True, help="The port's speed.")
+@_json
 def hil(
     folder: Path,
     port: str | None,
@@ -198,9 +235,60 @@ def hil(
 ) -> None:
     """Verify a target that runs the design in DIR, bit for bit, over a serial link."""
     from .. import flow
-    from .display import print_hil, progress_display
+    from . import display
 
     options = {"port": port, "emulate": emulate, "mode": mode, "samples": samples, "baud": baud}
-    with progress_display() as progress:
+    with display.progress_display() as progress:
         result = flow.hil(folder, **options, progress=progress)
-    print_hil(result)
+    display.show(result, display.hil_lines(result))
+
+
+@main.command()
+@click.argument("spec", type=_PATH)
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="KEY=A,B,...",
+    help="A key and its values, such as order=3..6 or stability.hinf=1.4,1.5. Repeat it for more.",
+)
+@_output_folder
+@click.option(
+    "--jobs", type=int, metavar="N", help="Local processes.  [default: one for each core]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")
+@_json
+def sweep(
+    spec: Path, vary: tuple[str, ...], output: Path, jobs: int | None, scheduler: str | None
+) -> None:
+    """Design SPEC in fixed point for each combination, and write a table and a plot."""
+    from .. import flow
+    from ..flow.sweeps.grid import parse_vary
+    from . import display
+
+    with display.progress_display() as progress:
+        result = flow.sweep(
+            spec, parse_vary(vary), output, jobs=jobs, scheduler=scheduler, progress=progress
+        )
+    display.show(result, display.sweep_lines(result))
+
+
+@main.command()
+@_json
+def doctor() -> None:
+    """List the tools that were found, and how to get the others."""
+    from .. import flow
+    from . import display
+
+    tools = flow.doctor()
+    status = ToolError.exit_status * any(x.is_required and not x.found for x in tools)
+    display.show({"tools": tools}, display.doctor_lines(tools), status)
+    sys.exit(status)
+
+
+@main.command()
+def schema() -> None:
+    """Print the JSON Schema of a spec, for editors."""
+    from .. import flow
+
+    click.echo(json.dumps(flow.schema(), indent=1))

@@ -1,23 +1,29 @@
 """What the terminal shows: progress on standard error, and a short summary on standard output."""
 
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 from rich import progress as bars
 from rich.console import Console
 
-from ..flow.jobs import Result
 from ..flow.progress import Progress, silent
+from ..flow.result import Result
 from ..flow.summary import hertz
+from .json_output import print_json, wants_json
 
 if TYPE_CHECKING:
     from ..flow.firmware_folder import FirmwareResult
     from ..flow.fpga_folder import BitstreamResult
     from ..flow.hardware_loop import HilResult
     from ..flow.running import RunResult
+    from ..flow.sweeps.job import SweepResult
+    from ..flow.tool_list import ToolStatus
+
+_MOST_ROWS = 60
 
 
 @contextmanager
@@ -43,58 +49,100 @@ def progress_display() -> Iterator[Progress]:
         yield show
 
 
-def _print_notes(notes: tuple[str, ...]) -> None:
-    for note in notes:
-        click.echo(f"{click.style('Note:', fg='yellow')} {note}")
+def show(result: Any, lines: Iterable[str], status: int = 0) -> None:
+    if wants_json():
+        print_json(result, status)
+    else:
+        click.echo("\n".join(lines))
 
 
-def print_design(result: Result) -> None:
-    design, summary = result.design, result.summary
-    click.echo(f"{design.spec.name}: {summary.title}")
-    for line in filter(None, [*summary.table("fixed point"), summary.hardware]):
-        click.echo(f"  {line}")
-    _print_notes(
-        (*result.notes, *(f"Not run: {c.detail}" for c in design.checks if c.passed is None))
-    )
+def _notes(notes: Iterable[str]) -> Iterator[str]:
+    return (f"{click.style('Note:', fg='yellow')} {note}" for note in notes)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def show_design(result: Result, *closing: str) -> None:
+    design, verdict = result.design, result.summary.verdict
+    if wants_json():
+        found = {"name": design.spec.name, "kind": design.spec.kind, "folder": result.folder}
+        found |= {"verdict": verdict, "figures": result.figures, "checks": design.checks}
+        print_json(found | {"notes": result.notes}, 0)
+        return
+    not_run = (f"Not run: {check.detail}" for check in design.checks if check.passed is None)
     if design.checks:
         passed = sum(check.passed is True for check in design.checks)
-        click.echo(
-            f"{click.style(summary.verdict, fg='green', bold=True)}: {passed} checks passed."
-        )
-    else:
-        click.echo(summary.verdict)
+        verdict = f"{click.style(verdict, fg='green', bold=True)}: {passed} checks passed."
+    show(result, [repr(result), *_notes([*result.notes, *not_run]), verdict, *closing])
 
 
-def print_run(result: "RunResult", output: Path) -> None:
+def run_lines(result: "RunResult", output: Path) -> Iterator[str]:
     rate = f" at {hertz(result.sample_rate)}" if result.sample_rate else ""
-    channels = f"{result.channels} channel{'s' * (result.channels > 1)}"
-    click.echo(f"Ran {channels} of {result.samples:,} samples{rate} through {result.engine}.")
-    _print_notes(result.notes)
-    click.echo(f"Wrote {output}.")
+    channels = _counted(result.channels, "channel")
+    yield f"Ran {channels} of {result.samples:,} samples{rate} through {result.engine}."
+    yield from _notes(result.notes)
+    yield f"Wrote {output}."
 
 
-def print_firmware(result: "FirmwareResult") -> None:
+def firmware_lines(result: "FirmwareResult") -> Iterator[str]:
     if result.compiler:
-        click.echo(
+        yield (
             f"Compiled with {result.compiler}: {result.flash_bytes:,} bytes of flash, and "
             f"{result.ram_bytes:,} of RAM beside the stack."
         )
-    _print_notes(result.notes)
+    yield from _notes(result.notes)
     job = "flash" if result.compiler else "install"
-    click.echo(f"Wrote {result.folder}. Its README.md says how to {job} and test it.")
+    yield f"Wrote {result.folder}. Its README.md says how to {job} and test it."
 
 
-def print_bitstream(result: "BitstreamResult") -> None:
-    for finding in result.findings:
-        click.echo(finding)
-    _print_notes(result.notes)
-    click.echo(f"Wrote {result.bitstream or result.folder}. README.md there lists the pins.")
+def bitstream_lines(result: "BitstreamResult") -> Iterator[str]:
+    yield from result.findings
+    yield from _notes(result.notes)
+    yield f"Wrote {result.bitstream or result.folder}. README.md there lists the pins."
 
 
-def print_hil(result: "HilResult") -> None:
-    click.echo(f"Target: {result.target}")
-    for mode, found in result.modes.items():
-        click.echo(f"  {mode + ':':<9}{found}")
-    _print_notes(result.notes)
+def hil_lines(result: "HilResult") -> Iterator[str]:
+    yield f"Target: {result.target}"
+    yield from (f"  {mode + ':':<9}{found}" for mode, found in result.modes.items())
+    yield from _notes(result.notes)
     verdict = click.style("Verified", fg="green", bold=True)
-    click.echo(f"{verdict}: every code, overload and state equals the fixed-point model's.")
+    yield f"{verdict}: every code, overload and state equals the fixed-point model's."
+
+
+def sweep_lines(result: "SweepResult") -> Iterator[str]:
+    from ..flow.sweeps.table import as_text
+
+    rows, names = result.rows, list(result.rows[0])
+    varied = names[: names.index("status")]
+    shown = [*varied, *result.headline]
+    cells = [
+        [
+            f"{x:.4g}" if k not in varied and isinstance(x := row[k], float) else as_text(row[k])
+            for k in shown
+        ]
+        for row in rows[:_MOST_ROWS]
+    ]
+    widths = [max(map(len, column)) for column in zip(shown, *cells, strict=True)]
+    for line, cause in zip([shown, *cells], ["", *(row["cause"] for row in rows)], strict=False):
+        padded = "  ".join(map(str.ljust, line, widths)).rstrip()
+        yield padded + f"  failed: {textwrap.shorten(cause, 90, placeholder='...')}" * bool(cause)
+    if len(rows) > _MOST_ROWS:
+        yield f"and {len(rows) - _MOST_ROWS:,} more"
+    yield from _notes(result.notes)
+    failed = sum(bool(row["cause"]) for row in rows)
+    resumed = f", {result.resumed:,} from an earlier run" * bool(result.resumed)
+    yield f"{_counted(len(rows), 'design')}, {failed:,} failed{resumed}."
+    yield f"Wrote {result.table} and {result.plot.name}. Build a row's spec to verify its code."
+
+
+def doctor_lines(tools: "list[ToolStatus]") -> Iterator[str]:
+    for tool in tools:
+        if tool.found:
+            yield f"{click.style('found  ', fg='green')}  {tool.name:<21} {tool.found}"
+        else:
+            state = click.style("missing", fg="red" if tool.is_required else "yellow")
+            yield f"{state}  {tool.name:<21} For {tool.needed_for}: {tool.remedy}"
+    is_ready = all(tool.found for tool in tools if tool.is_required)
+    yield "All that build needs is here." if is_ready else "build cannot run yet."

@@ -7,19 +7,43 @@ from ..spec.errors import (
     ToolError,
     VerificationError,
 )
-from .jobs import bitstream, build, design, firmware, hil, run, verify
+from .engine import Engine
+from .jobs import (
+    bitstream,
+    build,
+    design,
+    doctor,
+    firmware,
+    hil,
+    load,
+    read_ntf,
+    run,
+    schema,
+    sweep,
+    verify,
+)
+from .result import Result
+from .starting import new
 
 __all__ = [
+    "Engine",
     "InfeasibleError",
     "InputError",
     "NoiseshaperError",
+    "Result",
     "ToolError",
     "VerificationError",
     "bitstream",
     "build",
     "design",
+    "doctor",
     "firmware",
     "hil",
+    "load",
+    "new",
+    "read_ntf",
     "run",
+    "schema",
+    "sweep",
     "verify",
 ]

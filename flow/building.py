@@ -8,16 +8,17 @@ from .checks import Check, raise_on_failure
 from .code_checks import code_checks
 from .emit import code_files
 from .folder import digest, write_files
-from .kinds import Design, kind_of
+from .kinds import Design, Exercise, kind_of
 from .progress import Progress
 from .store import DESIGN_FILE, design_json
 
 
-def _with_file_checks(design: Design, folder: Path, progress: Progress) -> tuple[Check, ...]:
-    if design.graph is None:
+def _with_file_checks(
+    design: Design, exercise: Exercise | None, folder: Path, progress: Progress
+) -> tuple[Check, ...]:
+    if not (design.graph and exercise):
         return design.checks
     progress("Co-simulating the C and the Verilog")
-    exercise = kind_of(design.spec).exercise(design)
     of_core = code_checks(design.spec.name, design.graph, exercise, folder)
     return (
         *design.checks,
@@ -32,13 +33,14 @@ def built_files(
     """The verified design, and its files by path. Nothing is written outside a scratch folder."""
     kind = kind_of(design.spec)
     design = kind.fixed(design, progress)
-    texts = code_files(kind.core(design), kind.exercise(design)) if design.graph else {}
+    exercise = kind.exercise(design) if design.graph else None
+    texts = code_files(kind.core(design), exercise) if exercise else {}
     texts |= kind.own_files(design)
     files = {name: text.encode() for name, text in texts.items()}
 
     with tempfile.TemporaryDirectory() as scratch:
         write_files(Path(scratch), files)
-        checks = _with_file_checks(design, Path(scratch), progress)
+        checks = _with_file_checks(design, exercise, Path(scratch), progress)
     raise_on_failure(checks, subject, "Nothing was written. Please report this, with the spec.")
     design = replace(design, checks=checks)
 
@@ -53,6 +55,7 @@ def verified(stored: Design, folder: Path, progress: Progress) -> Design:
     kind, remedy = kind_of(stored.spec), "Build again to restore the files."
     design = kind.rechecked(stored, progress)
     raise_on_failure(design.checks, str(folder), remedy)
-    checks = _with_file_checks(design, folder, progress)
+    exercise = kind.exercise(design) if design.graph else None
+    checks = _with_file_checks(design, exercise, folder, progress)
     raise_on_failure(checks, str(folder), remedy)
     return replace(design, checks=checks)

@@ -1,10 +1,11 @@
 """Puts a set of files into the output folder, wholly or not at all, beside the user's own."""
 
 import hashlib
+import json
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path, PurePosixPath
@@ -23,6 +24,21 @@ class Listing:
     way_out: str  # if the folder cannot be used
 
 
+def own_listing(file: str, mark: str, way_out: str) -> Listing:
+    """A JSON file of ours, which is known by the key `mark`."""
+
+    def read(folder: Path) -> dict[str, Any]:
+        try:
+            data = json.loads((folder / file).read_bytes())
+        except (OSError, ValueError, RecursionError):
+            data = None
+        if not isinstance(data, dict) or mark not in data:
+            raise InputError(f"{folder / file}: is damaged. Move {folder} away, and try again.")
+        return data
+
+    return Listing(file, read, way_out)
+
+
 BUILD = Listing(DESIGN_FILE, read_design_data, "choose another folder with -o")
 
 
@@ -34,6 +50,21 @@ def write_files(scratch: Path, files: Mapping[str, bytes]) -> None:
     for name, content in files.items():
         (scratch / name).parent.mkdir(parents=True, exist_ok=True)
         (scratch / name).write_bytes(content)
+
+
+@contextmanager
+def replacing(path: Path, with_its_folder: bool = False) -> Iterator[Path]:
+    """A scratch file that takes the place of `path` only once it is whole."""
+    try:
+        if with_its_folder:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".staging-", dir=path.parent) as folder:
+            yield (scratch := Path(folder, f"output{path.suffix}"))
+            scratch.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Choose another with -o."
+        ) from None
 
 
 def _written_before(folder: Path, listing: Listing = BUILD) -> dict[str, str]:

@@ -1,75 +1,49 @@
 """The jobs. Each imports what it needs late, so that bad input is refused at once."""
 
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
 
 from ..firmware_templates.protocol import BAUD
 from ..hdl.fpga import TOPS
 from ..hdl.fpga.board_files import load_board
-from ..spec.errors import InfeasibleError, InputError
-from ..spec.reading import Spec, load_spec
+from ..spec.errors import InputError
+from ..spec.schema import spec_schema
 from .folder import changed_files, check_folder, publish
 from .kinds import Design, kind_of
 from .progress import Progress, silent
+from .result import Result
+from .specs import GivenSpec, SpecLike, floating, naming
 from .store import DESIGN_FILE, design_json, load_build, load_design, read_design_data
-from .summary import Summary
 
 if TYPE_CHECKING:
     from .firmware_folder import FirmwareResult
     from .fpga_folder import BitstreamResult
     from .hardware_loop import HilResult
     from .running import RunResult
+    from .sweeps.job import SweepResult
+    from .tool_list import ToolStatus
 
 
-@dataclass(frozen=True)
-class Result:
-    """`data` and `notes` are public."""
-
-    design: Design
-    summary: Summary
-    notes: tuple[str, ...]
-
-    @classmethod
-    def of(cls, design: Design, *notes: str) -> Self:
-        summary = kind_of(design.spec).summary(design)
-        return cls(design, summary, (*summary.cautions, *notes))
-
-    @property
-    def data(self) -> dict[str, Any]:
-        """The design, with the keys of `design.json` except `files`."""
-        data = json.loads(design_json(self.design, {}))
-        del data["files"]
-        return data
-
-
-@contextmanager
-def _naming(spec: Path) -> Iterator[None]:
-    try:
-        yield
-    except InfeasibleError as error:
-        raise InfeasibleError(f"{spec}: {error}") from None
-
-
-def _floating(spec: Spec, source: Path, progress: Progress) -> Design:
-    if spec.kind != "filter" and spec.weight and spec.weight.is_to_be_designed:
-        from .weights import with_designed_weight
-
-        spec = with_designed_weight(spec, source)
-    return kind_of(spec).floating(spec, progress)
-
-
-def design(spec: str | Path, output: str | Path, *, progress: Progress = silent) -> Result:
-    """Makes the floating design of a spec file, and writes `design.json` into `output`."""
-    spec, folder = Path(spec), Path(output)
-    parsed = load_spec(spec)
-    check_folder(folder, [DESIGN_FILE])
+def design(
+    spec: SpecLike, output: str | Path | None = None, *, progress: Progress = silent
+) -> Result:
+    """Makes the floating design of a spec, and writes `design.json` into `output` if given."""
+    given, folder = GivenSpec.of(spec), None if output is None else Path(output)
+    parsed = given.parsed()
+    if folder:
+        check_folder(folder, [DESIGN_FILE])
     progress("Designing the filter")
-    with _naming(spec):
-        made = _floating(parsed, spec, progress)
+    with naming(given.source):
+        made = floating(parsed, given.source, progress)
+    if folder:
+        _store_floating(made, folder)
+    return Result.of(made, folder)
+
+
+def _store_floating(made: Design, folder: Path) -> None:
     if not (
         (folder / DESIGN_FILE).exists() and {"fixed", "checks"} & read_design_data(folder).keys()
     ):
@@ -79,13 +53,12 @@ def design(spec: str | Path, output: str | Path, *, progress: Progress = silent)
             f"{folder}: holds the build of another design, which this would leave without its "
             f"{DESIGN_FILE}. Choose another folder with -o, or run build."
         )
-    return Result.of(made)
 
 
-def build(spec: str | Path, output: str | Path, *, progress: Progress = silent) -> Result:
+def build(spec: SpecLike, output: str | Path, *, progress: Progress = silent) -> Result:
     """Designs, rounds, emits and verifies. `output` is changed only if every check passes."""
-    spec, folder = Path(spec), Path(output)
-    parsed = load_spec(spec)
+    given, folder = GivenSpec.of(spec), Path(output)
+    parsed, source = given.parsed(), given.source
     name = parsed.name
     check_folder(
         folder, [DESIGN_FILE, "report.html", f"c/{name}.h", f"c/{name}.c", f"rtl/{name}.v"]
@@ -95,9 +68,9 @@ def build(spec: str | Path, output: str | Path, *, progress: Progress = silent) 
     from .code_checks import preparing_tools
     from .targets import stale_target_notes
 
-    with preparing_tools(parsed), _naming(spec):
-        made, files = built_files(_floating(parsed, spec, progress), str(spec), progress)
-    return Result.of(made, *publish(folder, files), *stale_target_notes(made, folder))
+    with preparing_tools(parsed), naming(source):
+        made, files = built_files(floating(parsed, source, progress), str(source), progress)
+    return Result.of(made, folder, *publish(folder, files), *stale_target_notes(made, folder))
 
 
 def verify(folder: str | Path, *, progress: Progress = silent) -> Result:
@@ -111,13 +84,22 @@ def verify(folder: str | Path, *, progress: Progress = silent) -> Result:
 
     with preparing_tools(stored.spec):
         made = verified(stored, folder, progress)
-    notes = []
-    if changed := changed_files(folder):
-        notes.append(
-            f"Changed or removed since the build: {', '.join(changed)}. "
-            "Only the C core and the files directly in rtl/ are simulated."
-        )
-    return Result.of(made, *notes)
+    return Result.of(
+        made,
+        folder,
+        *_change_notes(folder, "Only the C core and the files directly in rtl/ are simulated."),
+    )
+
+
+def _change_notes(folder: Path, consequence: str) -> list[str]:
+    changed = ", ".join(changed_files(folder))
+    return [f"Changed or removed since the build: {changed}. {consequence}"] if changed else []
+
+
+def load(folder: str | Path) -> Result:
+    """The design in a folder, as it was stored. Nothing is verified again."""
+    folder = Path(folder)
+    return Result.of(load_design(folder), folder, *_change_notes(folder, "Run verify."))
 
 
 def run(
@@ -143,7 +125,7 @@ def firmware(folder: str | Path, board: str, *, progress: Progress = silent) -> 
     stored, _ = load_build(Path(folder), "make firmware of")
     from .firmware_folder import make_firmware
 
-    with _naming(Path(folder)):
+    with naming(Path(folder)):
         return make_firmware(stored, Path(folder), board, progress)
 
 
@@ -158,7 +140,7 @@ def bitstream(
     from ..hdl.fpga.project import Target
     from .fpga_folder import make_bitstream
 
-    with _naming(Path(folder)):
+    with naming(Path(folder)):
         return make_bitstream(stored, Path(folder), Target(name, described), top, progress)
 
 
@@ -178,5 +160,39 @@ def hil(
     request = HilRequest(Path(folder), port, emulate, mode, samples, baud)
     request.check()
     stored, _ = load_build(Path(folder), "compare a target with")
-    with _naming(Path(folder)):
+    with naming(Path(folder)):
         return run_hil(stored, request, progress)
+
+
+def sweep(
+    spec: SpecLike,
+    vary: Mapping[str, Iterable[Any]],
+    output: str | Path,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> "SweepResult":
+    """Makes a fixed-point design for each combination of the values in `vary`, by dotted key."""
+    from .sweeps.job import run_sweep
+
+    return run_sweep(GivenSpec.of(spec), vary, Path(output), jobs, scheduler, progress)
+
+
+def read_ntf(source: str | Path | tuple[Any, Any, Any] | ArrayLike) -> Any:
+    """A .mat file, an ABCD matrix or (z, p, k) of Schreier's toolbox, as a system for `ntf`."""
+    from .interop import schreier, systems
+
+    return systems.scipy_system(schreier.read_ntf(source), True)
+
+
+def doctor() -> list["ToolStatus"]:
+    """The tools that were found, and how to get the others."""
+    from .tool_list import tool_list
+
+    return tool_list()
+
+
+def schema() -> dict[str, Any]:
+    """The JSON Schema of a spec."""
+    return spec_schema()

@@ -1,7 +1,7 @@
 """What the jobs need of each kind of design. This is the one place that tells the kinds apart."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import Field, dataclass
 from pathlib import Path
@@ -73,9 +73,23 @@ class PowerStage(Protocol):
 D = TypeVar("D", bound=Design)
 
 
+class Store(Protocol[D]):
+    """A module that writes and reads the keys of `design.json` that are a kind's own."""
+
+    def to_json(self, design: D) -> dict[str, Any]: ...
+
+    def from_json(self, spec: Any, data: dict[str, Any]) -> D: ...
+
+    def contradictions(self, design: D, data: dict[str, Any]) -> Iterable[str]:
+        """Stored keys that follow from others, and do not agree with them."""
+        ...
+
+
 class Kind(ABC, Generic[D]):
     """Methods import what they need late, so that a job loads no more than it uses."""
 
+    store: Store[D]
+    summary: Callable[[D], Summary]
     no_code_reason: str | None = None  # if it has no C or Verilog
 
     @abstractmethod
@@ -88,20 +102,6 @@ class Kind(ABC, Generic[D]):
     @abstractmethod
     def rechecked(self, design: D, progress: Progress) -> D:
         """The same of a stored build, trusting none of its figures."""
-
-    @abstractmethod
-    def to_json(self, design: D) -> dict[str, Any]:
-        """The keys of `design.json` that are the kind's own."""
-
-    @abstractmethod
-    def from_json(self, spec: Any, data: dict[str, Any]) -> D: ...
-
-    @abstractmethod
-    def contradictions(self, design: D, data: dict[str, Any]) -> Iterable[str]:
-        """Stored keys that follow from others, and do not agree with them."""
-
-    @abstractmethod
-    def summary(self, design: D) -> Summary: ...
 
     @abstractmethod
     def core(self, design: D) -> "Core": ...
@@ -125,6 +125,10 @@ class Kind(ABC, Generic[D]):
 
     def own_file_checks(self, design: D, folder: Path, progress: Progress) -> list[Check]:
         return []
+
+    def signal_transfer(self, design: D, is_fixed: bool) -> Transfer | None:
+        """None unless it is a loop that Schreier's toolbox describes."""
+        return None
 
     def power_stage(self, design: D) -> PowerStage | None:
         return None

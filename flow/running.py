@@ -1,7 +1,6 @@
 """Passes a file through an engine, a block at a time."""
 
 import math
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -11,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..cosim.engines import ENGINES
-from ..cosim.sources import Sources
 from ..datapath.fixed_loop import to_words
 from ..model.arrays import Floats
 from ..spec.errors import InputError
+from .engine import check_engine, started
+from .folder import replacing
 from .kinds import Design, kind_of
 from .progress import Progress
 from .streams.plan import (
@@ -28,7 +27,7 @@ from .streams.plan import (
     true_peak,
 )
 from .streams.resampling import of_length, resampled
-from .streams.sinks import replacing, write_csv, write_dsf, write_npy, write_wav
+from .streams.sinks import write_csv, write_dsf, write_npy, write_wav
 from .streams.sources import Source, open_source
 
 # Samples at a time, at the core's rate. The slow simulators get fewer, to show progress.
@@ -63,12 +62,7 @@ def _engine_name(design: Design, request: RunRequest) -> str:
     stage = kind_of(design.spec).power_stage(design)
     is_heard = request.output.suffix.lower() == ".wav"
     default = BRIDGE if stage and stage.is_default and is_heard else "fixed"
-    name, names = (
-        request.engine or (default if design.graph else "float"),
-        ["float", *ENGINES, BRIDGE],
-    )
-    if name not in names:
-        raise InputError(f"there is no engine {name!r}. Choose {', '.join(names)}.")
+    name = request.engine or (default if design.graph else "float")
     if name == BRIDGE and not stage:
         raise InputError(
             f"{request.folder}: a {design.spec.kind} has no bridge. Use --engine verilog."
@@ -78,13 +72,7 @@ def _engine_name(design: Design, request: RunRequest) -> str:
             f"{request.output}: the bridge gives the load's voltage, not codes. Write a .wav, or "
             "use --engine verilog."
         )
-    if name != "float" and (reason := kind_of(design.spec).no_code_reason):
-        raise InputError(f"{request.folder}: {reason} Use --engine float.")
-    if name != "float" and design.graph is None:
-        raise InputError(
-            f"{request.folder}: holds only a floating design, which the {name} engine cannot "
-            "run. Run build first, or use --engine float."
-        )
+    check_engine(design, request.folder, name, (BRIDGE,))
     return name
 
 
@@ -128,10 +116,8 @@ class _Channels:
             self.label = "the floating model"
             self._loops = [playback.new_float_loop().process for _ in range(count)]
             return
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        engine = ENGINES[name](Sources(request.folder, design.spec.name, graph), scratch)
-        self.label = engine.label
-        streams = [stack.enter_context(engine.stream()) for _ in range(count)]
+        self.label, open_channel = started(design, request.folder, name, stack)
+        streams = [stack.enter_context(open_channel()) for _ in range(count)]
         self._loops = [lambda x, stream=stream: stream(to_words(x, bits)) for stream in streams]
 
     def process(self, block: Floats) -> NDArray[Any]:
@@ -205,10 +191,7 @@ def run_file(design: Design, request: RunRequest, progress: Progress) -> RunResu
     notes = tuple(_notes(channels, request, peak, gain, rates))
     if channels.overloads:
         notes += (playback.overload_note(channels.overloads, gain * peak),)
-    if source.cut_short:
-        notes += (
-            f"{source.path} is shorter than its header says: {source.frames:,} samples were read.",
-        )
+    notes += source.notes
     return RunResult(
         channels.label,
         source.channels,

@@ -30,7 +30,7 @@ def design_json(design: Design, files: dict[str, str]) -> str:
         "spec": spec.model_dump(exclude_none=True),
         "transfer": design.transfer.to_json(),
         "io": design.io,
-        **kind_of(spec).to_json(design),
+        **kind_of(spec).store.to_json(design),
     }
     if design.checks:
         data["checks"] = [asdict(check) for check in design.checks]
@@ -64,12 +64,12 @@ def load_design(folder: Path) -> Design:
     data, path = read_design_data(folder), folder / DESIGN_FILE
     try:
         spec = parse_spec(data["spec"], source=f"{path}, spec")
-        kind = kind_of(spec)
+        store = kind_of(spec).store
         checks = TypeAdapter(list[Check]).validate_python(data.get("checks", []))
-        design = replace(kind.from_json(spec, data), checks=tuple(checks))
+        design = replace(store.from_json(spec, data), checks=tuple(checks))
         wrong = [key for key in ("kind", "name") if data[key] != getattr(spec, key)]
         wrong += [f"io.{key}" for key, value in design.io.items() if data["io"][key] != value]
-        wrong += kind.contradictions(design, data)
+        wrong += store.contradictions(design, data)
     except (
         LookupError,
         TypeError,

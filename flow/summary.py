@@ -15,6 +15,7 @@ class Summary:
     hardware: str  # empty for a floating design
     cautions: list[str]  # what a user might not expect
     verdict: str
+    figures: dict[str, float]  # of the latest version, for scripts
 
     def table(self, fixed_heading: str) -> list[str]:
         """The comparison in plain text."""

@@ -2,28 +2,15 @@
 
 import json
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 from ..codegen.firmware import Identity
 from ..spec.errors import InputError
-from .folder import Listing, digest, publish
+from .folder import Listing, digest, own_listing, publish
 from .kinds import Design
 
-
-def _read_list(file: str, folder: Path) -> dict[str, Any]:
-    try:
-        data = json.loads((folder / file).read_bytes())
-    except (OSError, ValueError, RecursionError):
-        data = None
-    if not isinstance(data, dict) or "design" not in data:
-        raise InputError(f"{folder / file}: is damaged. Move {folder} away, and try again.")
-    return data
-
-
 FIRMWARE, FPGA = (
-    Listing(file, partial(_read_list, file), "copy the build to another folder")
+    own_listing(file, "design", "copy the build to another folder")
     for file in ("firmware.json", "fpga.json")
 )
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..spec.errors import InfeasibleError, InputError, NoiseshaperError
 from ..spec.filter import FilterSpec
-from ..spec.reading import Spec, load_spec, parse_spec
+from ..spec.reading import Spec, load_spec, parse_spec, parse_table
 from ..spec.weights import FilterWeight
 from .filter.floating import floating_design
 from .filter.records import Design
@@ -14,8 +14,7 @@ from .store import DESIGN_FILE, load_design
 def _from_a_mask(weight: FilterWeight, rate: float | None, source: Path) -> Design:
     mask = weight.model_dump(include={"upper", "lower"}, exclude_none=True)
     keys = {"kind": "filter", "name": "weight", "sample_rate": rate, **mask}
-    spec = parse_spec(keys, f"{source}, weight")
-    assert spec.kind == "filter"
+    spec = parse_table(FilterSpec, keys, f"{source}, weight")
     try:
         return floating_design(spec)
     except InfeasibleError as error:
@@ -37,12 +36,8 @@ def _from_a_path(path: Path, source: Path) -> Design:
 
 
 def with_designed_weight(spec: Spec, source: Path) -> Spec:
-    assert spec.kind != "filter" and spec.weight
-    if spec.kind == "quantizer":
-        period = spec.plant.sample_time
-        rate, rate_key = 1 / period if period else None, "plant.sample_time"
-    else:
-        rate, rate_key = spec.sample_rate, "sample_rate"
+    assert spec.weight
+    rate, rate_key = spec.sample_rate, spec.rate_key
     if not spec.weight.filter:
         design = _from_a_mask(spec.weight, rate, source)
     else:
@@ -55,7 +50,6 @@ def with_designed_weight(spec: Spec, source: Path) -> Spec:
             else f"{source}: weight.filter is made for a sample rate of {own:g}, but this "
             f'design runs at {rate:g}. Give it that sample_rate, or domain = "continuous".'
         )
-    keys = spec.model_dump(exclude_unset=True) | {"weight": transfer.to_json()}
-    if spec.kind == "class-d":
-        del keys["order"]
+    keys = spec.model_dump(exclude_unset=True, exclude=set(spec.decided_by_a_weight))
+    keys["weight"] = transfer.to_json()
     return parse_spec(keys, f"{source}, with its weight designed")

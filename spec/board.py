@@ -70,7 +70,9 @@ class Board(Table):
     family: Literal["ice40", "ecp5", "other"] = key('"ice40", "ecp5" or "other"', '"ice40"')
     device: Word | None = key("the device as nextpnr names it", '"up5k"', default=None)
     package: Word | None = key("the package as nextpnr names it", '"sg48"', default=None)
-    oscillator: float | None = key("in Hz, from 1e6 to 4e8", "12e6", default=None, ge=1e6, le=4e8)
+    oscillator: float | None = key(
+        "in Hz, from 1e6 to 4e8", "12e6", unit="Hz", default=None, ge=1e6, le=4e8
+    )
     clock_is_pll_pad: bool = key("true or false", "true", default=False)
     active_low: list[Literal["button", "led"]] = key(
         'a list of "button" and "led"', '["led"]', default=[]

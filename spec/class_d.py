@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .tables import Name, Table, key, kind_key
+from .tables import DesignSpec, Name, Table, key, kind_key
 from .weights import FilterWeight
 
 MAX_ORDER = 8
@@ -125,37 +125,45 @@ class Stability(Table):
 
 class Hardware(Table):
     input_bits: int = key("a whole number from 4 to 32", "24", default=24, ge=4, le=32)
-    max_loss_db: float = key("a number from 0.1 to 20", "1.0", default=1.0, ge=0.1, le=20)
+    max_loss_db: float = key(
+        "a number from 0.1 to 20", "1.0", unit="dB", default=1.0, ge=0.1, le=20
+    )
     clock: float | None = key(
-        "a frequency in Hz, from 1 to 1e13", "49_152_000", default=None, ge=1, le=1e13
+        "a frequency in Hz, from 1 to 1e13", "49_152_000", unit="Hz", default=None, ge=1, le=1e13
     )
     bridge: Literal["full", "half"] = key('"full" or "half"', '"full"', default="full")
     dead_time: float | None = key(
-        "a time in seconds, from 0 to 0.1", "40e-9", default=None, ge=0, le=0.1
+        "a time in seconds, from 0 to 0.1", "40e-9", unit="s", default=None, ge=0, le=0.1
     )
     min_pulse: float | None = key(
-        "a time in seconds, from 0 to 0.1", "40e-9", default=None, ge=0, le=0.1
+        "a time in seconds, from 0 to 0.1", "40e-9", unit="s", default=None, ge=0, le=0.1
     )
     dead_time_correction: bool = key("true or false", "true", default=False)
-    sense_delay: float = key("a time in seconds, from 0 to 0.1", "60e-9", default=0.0, ge=0, le=0.1)
+    sense_delay: float = key(
+        "a time in seconds, from 0 to 0.1", "60e-9", unit="s", default=0.0, ge=0, le=0.1
+    )
     soft_stop: bool = key("true or false", "true", default=False)
 
 
 class Load(Table):
     """An inductor into a capacitor and a resistor, all as seen between the bridge's outputs."""
 
-    inductance: float = key("in henries, from 1e-12 to 1e3", "22e-6", ge=1e-12, le=1e3)
+    inductance: float = key("in henries, from 1e-12 to 1e3", "22e-6", unit="H", ge=1e-12, le=1e3)
     capacitance: float = key(
-        "in farads: 0 for none, or from 1e-15 to 10", "680e-9", default=0.0, ge=0, le=10
+        "in farads: 0 for none, or from 1e-15 to 10", "680e-9", unit="F", default=0.0, ge=0, le=10
     )
-    resistance: float = key("in ohms, from 1e-3 to 1e6", "4.0", ge=1e-3, le=1e6)
+    resistance: float = key("in ohms, from 1e-3 to 1e6", "4.0", unit="ohm", ge=1e-3, le=1e6)
 
 
-class ClassDSpec(Table):
+class ClassDSpec(DesignSpec):
+    decided_by_a_weight = ("order",)
+
     kind: Literal["class-d"] = kind_key("class-d")
     name: Name = key("a name in quotes", '"amp"')
-    sample_rate: float = key("the modulator's rate in Hz, 1 to 1e10", "6_144_000", ge=1, le=1e10)
-    bandwidth: float = key("the band's edge in Hz, above 0", "20_000", gt=0)
+    sample_rate: float = key(
+        "the modulator's rate in Hz, 1 to 1e10", "6_144_000", unit="Hz", ge=1, le=1e10
+    )
+    bandwidth: float = key("the band's edge in Hz, above 0", "20_000", unit="Hz", gt=0)
     levels: int = key(f"a whole number from 2 to {MAX_LEVELS}", "3", default=3, ge=2, le=MAX_LEVELS)
     horizon: int = key("a whole number of samples, 1 or more", "2", default=2, ge=1)
     order: int = key(f"a whole number from 1 to {MAX_ORDER}", "4", ge=1, le=MAX_ORDER)

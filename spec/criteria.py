@@ -57,10 +57,11 @@ class Limit(Table):
     band: list[Edge] = key(
         "[from, to], in Hz if there is a sample_rate and else in cycles a sample",
         "[0.25, inf]",
+        unit="Hz",
         min_length=2,
         max_length=2,
     )
-    max_db: float = key("a gain in dB from -300 to 60", "3", ge=-300, le=60)
+    max_db: float = key("a gain in dB from -300 to 60", "3", unit="dB", ge=-300, le=60)
 
     @field_validator("band")
     @classmethod

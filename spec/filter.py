@@ -17,7 +17,7 @@ from .masks import (
     past_nyquist,
 )
 from .roots import Root, in_conjugate_pairs
-from .tables import Name, Table, key, kind_key
+from .tables import DesignSpec, Name, Table, key, kind_key
 
 
 class Hardware(Table):
@@ -43,14 +43,14 @@ class Hardware(Table):
         return self.output_width - 1 - self.headroom_bits
 
 
-class FilterSpec(Table):
+class FilterSpec(DesignSpec):
     kind: Literal["filter"] = kind_key("filter")
     name: Name = key("a name in quotes", '"lowpass"')
     domain: Literal["discrete", "continuous"] = key(
         '"discrete" or "continuous"', '"continuous"', default="discrete"
     )
     sample_rate: float | None = key(
-        "in Hz, from 1e-6 to 1e10", "48_000", default=None, ge=1e-6, le=1e10
+        "in Hz, from 1e-6 to 1e10", "48_000", unit="Hz", default=None, ge=1e-6, le=1e10
     )
     frequency_unit: Literal["Hz", "rad/s"] = key('"Hz" or "rad/s"', '"rad/s"', default="Hz")
     order: Order = key(
@@ -130,8 +130,8 @@ class FilterSpec(Table):
         return self.domain == "continuous"
 
     @property
-    def osr(self) -> int:
-        return 1
+    def weight(self) -> None:
+        """A filter can be a weight, and has none."""
 
     @property
     def has_code(self) -> bool:

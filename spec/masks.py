@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
-from .tables import Table, key
+from .tables import FREQUENCY, Table, key
 
 MAX_BOUNDS = 32
 MAX_IIR_ORDER = 20
@@ -45,6 +45,7 @@ class Bound(Table):
     band: list[Edge] = key(
         "[from, to]: two frequencies, of which the second may be inf",
         "[0, 20_000]",
+        unit=FREQUENCY,
         min_length=2,
         max_length=2,
     )
@@ -66,7 +67,9 @@ class GainBound(Bound):
     gain: float | None = key(
         "a factor from 1e-60 to 1e60", "0.001", default=None, ge=1e-60, le=1e60
     )
-    gain_db: float | None = key("in dB, from -1200 to 1200", "-60", default=None, ge=-1200, le=1200)
+    gain_db: float | None = key(
+        "in dB, from -1200 to 1200", "-60", unit="dB", default=None, ge=-1200, le=1200
+    )
     slope: float | None = key(
         "a power of the frequency, from -20 to 20, not dB a decade",
         "-1",
@@ -91,7 +94,11 @@ class GainBound(Bound):
 
 class PhaseBound(Bound):
     degrees: list[Annotated[float, Field(ge=-1800, le=1800)]] = key(
-        "[lowest, highest], in degrees from -1800 to 1800", "[40, 50]", min_length=2, max_length=2
+        "[lowest, highest], in degrees from -1800 to 1800",
+        "[40, 50]",
+        unit="degrees",
+        min_length=2,
+        max_length=2,
     )
 
     @field_validator("degrees")

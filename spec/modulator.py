@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from .criteria import MAX_LIMITS, SAMPLED_CRITERIA, Limit, Stability, Weight
 from .roots import Root, in_conjugate_pairs
-from .tables import MAX_LEVELS, Name, Table, key, kind_key
+from .tables import MAX_LEVELS, DesignSpec, Name, Table, key, kind_key
 
 MAX_ORDER = 12
 
@@ -62,11 +62,13 @@ class Hardware(Table):
     signal_transfer: Literal["flat", "lowpass"] = key(
         '"flat" or "lowpass"', '"flat"', default="flat"
     )
-    max_loss_db: float = key("a number from 0.1 to 20", "1.0", default=1.0, ge=0.1, le=20)
+    max_loss_db: float = key(
+        "a number from 0.1 to 20", "1.0", unit="dB", default=1.0, ge=0.1, le=20
+    )
     dither: bool = key("true or false", "true", default=False)
 
 
-class ModulatorSpec(Table):
+class ModulatorSpec(DesignSpec):
     kind: Literal["modulator"] = kind_key("modulator")
     name: Name = key("a name in quotes", '"dac"')
     order: Annotated[int, Field(ge=1, le=MAX_ORDER)] | Literal["minimum"] = key(
@@ -84,9 +86,16 @@ class ModulatorSpec(Table):
     objective: Literal["peak", "power", "sqnr"] = key(
         '"sqnr", "peak" or "power"', '"sqnr"', default="power"
     )
-    min_sqnr: float | None = key("in dB, from 1 to 250", "100", default=None, ge=1, le=250)
+    min_sqnr: float | None = key(
+        "in dB, from 1 to 250", "100", unit="dB", default=None, ge=1, le=250
+    )
     sample_rate: float | None = key(
-        "the modulator's rate in Hz, from 1 to 1e10", "3_072_000", default=None, ge=1, le=1e10
+        "the modulator's rate in Hz, from 1 to 1e10",
+        "3_072_000",
+        unit="Hz",
+        default=None,
+        ge=1,
+        le=1e10,
     )
     domain: Literal["discrete", "continuous"] | None = key(
         '"discrete" or "continuous"', '"continuous"', default=None

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from .systems import Controller, Plant
-from .tables import MAX_LEVELS, Name, Table, key, kind_key
+from .tables import MAX_LEVELS, DesignSpec, Name, Table, key, kind_key
 from .weights import FilterWeight
 
 MAX_IIR_ORDER = 12
@@ -45,10 +45,14 @@ class Link(Table):
 
 class Hardware(Table):
     input_bits: int | None = key("a whole number from 4 to 32", "16", default=None, ge=4, le=32)
-    max_loss_db: float = key("a number from 0.01 to 6", "0.2", default=0.2, ge=0.01, le=6)
+    max_loss_db: float = key(
+        "a number from 0.01 to 6", "0.2", unit="dB", default=0.2, ge=0.01, le=6
+    )
 
 
-class QuantiserSpec(Table):
+class QuantiserSpec(DesignSpec):
+    rate_key = "plant.sample_time"
+
     kind: Literal["quantizer"] = kind_key("quantizer")
     name: Name = key("a name in quotes", '"motor"')
     order: int = key(
@@ -120,6 +124,10 @@ class QuantiserSpec(Table):
                 "that measures one output."
             )
         return self
+
+    @property
+    def sample_rate(self) -> float | None:
+        return 1 / self.plant.sample_time if self.plant.sample_time else None
 
     @property
     def given_levels(self) -> int | None:

@@ -1,9 +1,9 @@
 """Reads a spec, and words each fault as file, key, cause and remedy."""
 
 import difflib
-import json
 import tomllib
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -15,7 +15,8 @@ from .errors import InputError
 from .filter import FilterSpec
 from .modulator import ModulatorSpec
 from .quantiser import QuantiserSpec
-from .tables import Table
+from .spelling import folded, respelt
+from .tables import Table, as_toml
 from .text import read_text
 
 MAX_SPEC_CHARACTERS = 100_000
@@ -37,7 +38,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}.{_quoted_line(text, str(error))} Write each key "
-            "once, as key = value, with text in straight quotes and numbers with a decimal point."
+            "once, as key = value, with text and units in straight quotes, and numbers with a "
+            "decimal point."
         ) from None
 
 
@@ -50,9 +52,24 @@ def parse_spec(data: Mapping[str, Any], source: str = "spec") -> Spec:
     return parse_table(_model_for(data), data, source)
 
 
+def plain_spelling(
+    data: Mapping[str, Any], source: str, model: type[Table] | None = None
+) -> dict[str, Any]:
+    try:
+        return respelt(data, spec_fields(model or _model_for(data)))
+    except ValueError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def known_key(data: Mapping[str, Any], key: str, source: str) -> None:
+    """Refuses a dotted key that this spec's kind does not have."""
+    if key not in (fields := spec_fields(_model_for(data))):
+        raise InputError(f"{source} {_unknown_key(key.split('.'), fields)}")
+
+
 def parse_table(model: type[T], data: Mapping[str, Any], source: str) -> T:
     try:
-        return model.model_validate(dict(data))
+        return model.model_validate(plain_spelling(data, source, model))
     except ValidationError as failure:
         errors = failure.errors()
         # The keys of another kind are not worth listing one by one.
@@ -67,7 +84,8 @@ def parse_table(model: type[T], data: Mapping[str, Any], source: str) -> T:
 
 def _model_for(data: Mapping[str, Any]) -> type[Spec]:
     """That of the spec's kind. Without a known kind, the one that the keys suggest."""
-    if isinstance(kind := data.get("kind"), str) and kind in SPECS:
+    data = {str(key).lower(): value for key, value in data.items()}
+    if (kind := folded(str(data.get("kind")))) in SPECS:
         return SPECS[kind]
     return max(SPECS.values(), key=lambda model: len(data.keys() & model.model_fields.keys()))
 
@@ -80,6 +98,7 @@ def _quoted_line(text: str, message: str) -> str:
     return f" The line is {line.strip()[:60]!r}."
 
 
+@cache
 def spec_fields(table: type[Table], prefix: str = "") -> dict[str, FieldInfo]:
     """Every key and table, by its dotted name."""
     fields = {}
@@ -110,7 +129,7 @@ def _explain(error: Mapping[str, Any], fields: Mapping[str, FieldInfo]) -> str:
         return f"{key} is missing. It must be {field.description}. Try {line}."
     verb = "has" if isinstance(error["loc"][-1], int) else "is"
     return (
-        f"{key} {verb} {_as_toml(error['input'])}, but it must be {field.description}. "
+        f"{key} {verb} {as_toml(error['input'])}, but it must be {field.description}. "
         f"Try {example}."
     )
 
@@ -132,8 +151,3 @@ def _unknown_key(location: list[str], fields: Mapping[str, FieldInfo]) -> str:
         return f"{complaint} Did you mean {close[0]}?"
     place = f"under [{home}]" if home else "above the first table"
     return f"{complaint} Did you mean {close[0]}? It belongs {place}."
-
-
-def _as_toml(value: object) -> str:
-    text = repr(value) if isinstance(value, float) else json.dumps(value, default=str)
-    return text if len(text) <= 60 else text[:57] + "..."

@@ -128,7 +128,7 @@ def _one_form(table: str, forms: dict[str, list[str]]) -> None:
 class Plant(LinearSystem):
     domain: Domain = key(_DOMAIN, '"continuous"')
     sample_time: float | None = key(
-        "a time in seconds, from 1e-9 to 1e6", "0.01", default=None, ge=1e-9, le=1e6
+        "a time in seconds, from 1e-9 to 1e6", "0.01", unit="s", default=None, ge=1e-9, le=1e6
     )
 
     @model_validator(mode="after")
@@ -166,7 +166,7 @@ class Controller(LinearSystem):
     ki: Number | None = key(_GAIN, "0.5", default=None)
     kd: Number | None = key(_GAIN, "0.1", default=None)
     derivative_filter: float | None = key(
-        "a time constant in seconds, from 0 to 1e6", "0.02", default=None, ge=0, le=1e6
+        "a time constant in seconds, from 0 to 1e6", "0.02", unit="s", default=None, ge=0, le=1e6
     )
     domain: Domain | None = key(_DOMAIN, '"discrete"', default=None)
     measures: list[Annotated[int, Field(ge=1, le=MAX_OUTPUTS)]] | None = key(

@@ -3,17 +3,33 @@
 A key's description completes "it must be ...", and its example completes "Try ...".
 """
 
-from typing import Annotated, Any
+import json
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic.fields import FieldInfo
 
 from .names import name_problem
 
 MAX_LEVELS = 65536
+FREQUENCY = "frequency"  # the unit of a band: Hz, unless the spec has a frequency_unit
 
 
-def key(description: str, example: str, **rules: Any) -> Any:
+def key(description: str, example: str, unit: str | None = None, **rules: Any) -> Any:
+    """With a `unit`, its numbers may also be typed as text that ends in it."""
+    rules |= {"json_schema_extra": {"unit": unit}} if unit else {}
     return Field(description=description, examples=[example], **rules)
+
+
+def unit_of(field: FieldInfo) -> str | None:
+    extra = field.json_schema_extra
+    return str(extra["unit"]) if isinstance(extra, dict) else None
+
+
+def as_toml(value: object) -> str:
+    """Shortened, for a message."""
+    text = repr(value) if isinstance(value, float) else json.dumps(value, default=str)
+    return text if len(text) <= 60 else text[:57] + "..."
 
 
 def kind_key(example: str) -> Any:
@@ -22,6 +38,18 @@ def kind_key(example: str) -> Any:
 
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class DesignSpec(Table):
+    """The top table of a kind. Each also has a `sample_rate` and a `weight`, or None for them."""
+
+    rate_key: ClassVar[str] = "sample_rate"
+    decided_by_a_weight: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether what it designs is in s."""
+        return False
 
 
 def _is_an_identifier(name: str) -> str:

@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import EXAMPLES, write_spec
+from helpers import BUILDS, EXAMPLES, write_spec
 from hypothesis import HealthCheck, settings
 from noiseshaper import flow
 
@@ -37,58 +37,15 @@ def _built(spec, tmp_path_factory):
     return shared / spec.stem
 
 
-@pytest.fixture(scope="session")
-def dac(tmp_path_factory):
-    """The README's example, built. Tests must not change it."""
-    return _built(EXAMPLES / "audio_dac.toml", tmp_path_factory)
+def _build_fixture(name, example):
+    @pytest.fixture(scope="session", name=name)
+    def build(tmp_path_factory):
+        return _built(EXAMPLES / f"{example}.toml", tmp_path_factory)
+
+    return build
 
 
-@pytest.fixture(scope="session")
-def ladder(tmp_path_factory):
-    """A multi-bit design with dither, built. Tests must not change it."""
-    return _built(EXAMPLES / "multibit.toml", tmp_path_factory)
-
-
-@pytest.fixture(scope="session")
-def second_order(tmp_path_factory):
-    """A given NTF with a low-pass signal path, built. Tests must not change it."""
-    return _built(EXAMPLES / "own_ntf.toml", tmp_path_factory)
-
-
-@pytest.fixture(scope="session")
-def proved(tmp_path_factory):
-    """A modulator that its l1 norm proves stable, built. Tests must not change it."""
-    return _built(EXAMPLES / "proved_stable.toml", tmp_path_factory)
-
-
-@pytest.fixture(scope="session")
-def pendulum(tmp_path_factory):
-    """An IIR quantiser, built. Tests must not change it."""
-    return _built(EXAMPLES / "pendulum.toml", tmp_path_factory)
-
-
-@pytest.fixture(scope="session")
-def oven(tmp_path_factory):
-    """An FIR quantiser with several codes to a frame, built. Tests must not change it."""
-    return _built(EXAMPLES / "oven.toml", tmp_path_factory)
-
-
-@pytest.fixture(scope="session")
-def amp(tmp_path_factory):
-    """A class-D driver with a synthesised W and its dead time corrected, built. Read only."""
-    return _built(EXAMPLES / "class_d_amp.toml", tmp_path_factory)
-
-
-@pytest.fixture(scope="session")
-def hu_chen(tmp_path_factory):
-    """The paper's class-D modulator, built. Tests must not change it."""
-    return _built(EXAMPLES / "hu_chen.toml", tmp_path_factory)
-
-
-@pytest.fixture(scope="session")
-def halver(tmp_path_factory):
-    """An IIR low-pass filter, built. Tests must not change it."""
-    return _built(EXAMPLES / "lowpass.toml", tmp_path_factory)
+globals().update({name: _build_fixture(name, example) for name, example in BUILDS.items()})
 
 
 @pytest.fixture

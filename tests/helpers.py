@@ -10,6 +10,18 @@ from noiseshaper.spec.reading import parse_spec
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 BASIC = {"kind": "modulator", "name": "core", "order": 2, "osr": 32}
+# Each is a fixture that gives the folder of a built example. Tests must not change it.
+BUILDS = {
+    "dac": "audio_dac",
+    "ladder": "multibit",  # with dither
+    "second_order": "own_ntf",  # with a low-pass signal path
+    "proved": "proved_stable",
+    "pendulum": "pendulum",  # an IIR quantiser
+    "oven": "oven",  # an FIR quantiser, with several codes to a frame
+    "amp": "class_d_amp",  # with a synthesised W, and its dead time corrected
+    "hu_chen": "hu_chen",
+    "halver": "lowpass",
+}
 
 
 def example(name, **changes):
@@ -48,6 +60,14 @@ def designed(**keys):
 def cli(*arguments):
     """Runs a command. A traceback fails the test."""
     return CliRunner().invoke(main, [str(each) for each in arguments], catch_exceptions=False)
+
+
+def refusal_of(name, tmp_path, **changes):
+    """The exit status and the message, for an example with `changes`."""
+    spec = write_keys(tmp_path / "spec.toml", example(name, **changes))
+    result = cli("design", spec, "-o", tmp_path / "out")
+    assert result.stderr.startswith(f"{spec}: ") and not (tmp_path / "out").exists()
+    return result.exit_code, result.stderr
 
 
 def stored(folder):

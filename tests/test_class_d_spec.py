@@ -1,16 +1,12 @@
 import re
+from functools import partial
 
 import pytest
 from drivers import PAPER
-from helpers import cli, example, write_keys
+from helpers import example, refusal_of
 from noiseshaper.spec.reading import parse_spec
 
-
-def refusal(tmp_path, **changes):
-    spec = write_keys(tmp_path / "amp.toml", example("hu_chen", **changes))
-    result = cli("design", spec, "-o", tmp_path / "out")
-    assert result.stderr.startswith(f"{spec}: ") and not (tmp_path / "out").exists()
-    return result.exit_code, result.stderr
+refusal = partial(refusal_of, "hu_chen")
 
 
 @pytest.mark.parametrize(

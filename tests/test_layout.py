@@ -1,14 +1,13 @@
 import ast
-import re
 import subprocess
 import sys
 import tomllib
 
 from helpers import ROOT
-from noiseshaper import flow
 from noiseshaper.cli.commands import ENGINE_NAMES
 from noiseshaper.cosim.engines import ENGINES
 from noiseshaper.flow.running import BRIDGE
+from noiseshaper.spec.board import Board
 from noiseshaper.spec.reading import SPECS, spec_fields
 
 LAYERS = [
@@ -66,7 +65,7 @@ def test_the_command_offers_every_engine():
     assert set(ENGINE_NAMES) == {"float", *ENGINES, BRIDGE}
 
 
-def test_the_docs_name_every_spec_key_and_public_name():
+def test_the_docs_name_every_spec_key():
     for spec, page in zip(
         SPECS.values(), ("modulators", "quantisers", "class-d", "filters"), strict=True
     ):
@@ -76,5 +75,5 @@ def test_the_docs_name_every_spec_key_and_public_name():
         tables |= {key for key in fields if key.startswith(("weight.upper.", "weight.lower."))}
         text += (ROOT / "docs/filters.md").read_text().partition("## As a weight")[2]
         assert [key for key in fields if key not in tables and f"`{key}`" not in text] == []
-    commands = (ROOT / "docs/commands.md").read_text()
-    assert [name for name in flow.__all__ if not re.search(rf"`{name}\b", commands)] == []
+    boards = (ROOT / "docs/fpga.md").read_text()
+    assert [key for key in spec_fields(Board) if f"`{key}`" not in boards] == ["pins"]

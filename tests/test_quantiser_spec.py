@@ -1,18 +1,15 @@
 import re
+from functools import partial
 
 import pytest
-from helpers import cli, example, write_keys
+from helpers import cli, example, refusal_of, write_keys
 
 PENDULUM = example("pendulum")
 PLANT, GAINS = PENDULUM["plant"], PENDULUM["controller"]["state_feedback"]
 LAG = {"domain": "continuous", "sample_time": 0.1, "num": [1], "den": [1, 1]}
 
 
-def refusal(tmp_path, **changes):
-    spec = write_keys(tmp_path / "loop.toml", example("pendulum", **changes))
-    result = cli("design", spec, "-o", tmp_path / "out")
-    assert result.stderr.startswith(f"{spec}: ") and not (tmp_path / "out").exists()
-    return result.exit_code, result.stderr
+refusal = partial(refusal_of, "pendulum")
 
 
 @pytest.mark.parametrize(

@@ -143,8 +143,15 @@ ROWS = [(0.25, -0.125), (0.5, 0.0625), (-0.375, 0.0)] * 20
             "Rate,48000\ntime_s,l,r\n" + "".join(f"{n},{a},{b}\n" for n, (a, b) in enumerate(ROWS))
         ).encode(),
         (",0,1\n" + "".join(f"{n},{a},{b}\n" for n, (a, b) in enumerate(ROWS))).encode(),
+        ("T,L,R\ns,V,V\n" + "".join(f"{n},{a},{b}\n" for n, (a, b) in enumerate(ROWS))).encode(),
+        ("l,r,TIME\n" + "".join(f"{a},{b},{n}\n" for n, (a, b) in enumerate(ROWS))).encode(),
+        ("Time;l;r\n" + "".join(f"12:00:{n};{a};{b}\n" for n, (a, b) in enumerate(ROWS))).encode(),
+        "".join(f"{a},{b}\n".replace("-", "\u2212") for a, b in ROWS).encode(),
     ],
-    ids=["plain", "utf-16", "semicolons", "time column", "quoted", "names", "title", "pandas"],
+    ids=[
+        *("plain", "utf-16", "semicolons", "time column", "quoted", "names", "title", "pandas"),
+        *("units", "time last", "time of day", "minus sign"),
+    ],
 )
 def test_a_csv_reads_like_an_npy_however_it_was_saved(ladder, tmp_path, content):
     np.save(tmp_path / "in.npy", np.asfortranarray(ROWS))
@@ -152,6 +159,59 @@ def test_a_csv_reads_like_an_npy_however_it_was_saved(ladder, tmp_path, content)
     assert cli("run", ladder, tmp_path / "in.csv", "-o", tmp_path / "out.csv").exit_code == 0
     written = np.loadtxt(tmp_path / "out.csv", int, delimiter=",")
     assert (written == codes_of(ladder, tmp_path, tmp_path / "in.npy")).all()
+
+
+@pytest.mark.parametrize("heading", ["", "Force\n"])
+@pytest.mark.parametrize("column", ["0,5 -0,25", "1,5 2,05", "3 1,5", "1,5E-03 2,5"])
+def test_decimal_commas_in_a_lone_column_are_not_two_channels(pendulum, tmp_path, heading, column):
+    (tmp_path / "in.csv").write_text(heading + column.replace(" ", "\n"))
+    np.save(tmp_path / "in.npy", [float(x) for x in column.replace(",", ".").split()])
+    codes = [
+        codes_of(pendulum, tmp_path, tmp_path / name).tolist() for name in ("in.csv", "in.npy")
+    ]
+    assert codes[0] == codes[1]
+
+
+def test_whole_numbers_that_could_have_decimal_commas_get_a_note(pendulum, tmp_path):
+    (tmp_path / "in.csv").write_text("1,5\n2,5\n")
+    result = flow.run(pendulum, tmp_path / "in.csv", tmp_path / "out.csv")
+    assert (result.channels, "decimal comma" in result.notes[0]) == (2, True)
+
+
+def with_chunks(wav):
+    """Before the format, of an odd length before the samples, and after them."""
+    data = wav.index(b"data")
+    odd = b"note" + struct.pack("<I", 3) + b"abc\0"
+    body = b"WAVEJUNK\4\0\0\0...." + wav[12:data] + odd + wav[data:] + b"LIST\4\0\0\0INFO"
+    return b"RIFF" + struct.pack("<I", len(body)) + body
+
+
+def with_sizes(size):
+    """As a program leaves them that streams, or that dies."""
+    return lambda wav: wav[:4] + size + wav[8:40] + size + wav[44:]
+
+
+@pytest.mark.parametrize(
+    ("form", "change"),
+    [("WAVEX", bytes), ("RF64", bytes), ("WAVEX", with_chunks), ("WAV", with_sizes(b"\xff" * 4))],
+)
+def test_a_wav_reads_the_same_in_any_wrapping(ladder, tmp_path, form, change):
+    audio, plain, other = (
+        tones(48_000, [997, 440], 0.3, 0.01),
+        tmp_path / "a.wav",
+        tmp_path / "b.WAV",
+    )
+    soundfile.write(plain, audio, 48_000, "PCM_24")
+    soundfile.write(other, audio, 48_000, "PCM_24", format=form)
+    other.write_bytes(change(other.read_bytes()))
+    assert np.array_equal(codes_of(ladder, tmp_path, other), codes_of(ladder, tmp_path, plain))
+
+
+def test_a_csv_past_the_limit_is_refused_unread(ladder, tmp_path):
+    with (tmp_path / "in.csv").open("wb") as file:
+        file.truncate(2**31 + 1)
+    with pytest.raises(flow.InputError, match="larger than the limit"):
+        codes_of(ladder, tmp_path, tmp_path / "in.csv")
 
 
 def test_a_csv_of_input_words_equals_one_of_values(ladder, tmp_path):
@@ -222,6 +282,7 @@ def test_a_longer_file_is_streamed_not_held(ladder, tmp_path):
         ("in.csv", b"0.1O\n0.2\n", "out.csv", "line 1"),
         ("in.csv", b'v\n0.1\n""\n0.3\n', "out.csv", "line 3"),
         ("in.csv", b"t,v\n0.3,0.1\n0.2,0.1\n", "out.csv", "headed as a time"),
+        ("in.csv", b"v,note\n0.1,ok\n", "out.csv", "remove any column of text"),
         ("in.csv", b"100\n", "out.csv", "--words"),
         ("in.csv", b"0.1\n", "out.wav", "Add sample_rate"),
         ("in.npy", b"junk", "out.npy", "not an NPY"),

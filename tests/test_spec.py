@@ -17,7 +17,7 @@ NTF = HEAD + "osr = 32\n[ntf]\n"
     ("text", "expected"),
     [
         (HEAD + "ordr = 3\nosr = 32", "ordr is not a known key. Did you mean order?"),
-        (HEAD + "order = 3\nOSR = 32", "OSR is not a known key. Did you mean osr?"),
+        (HEAD + "order = 3\nOSR = 32\nosr = 32", "osr is given twice"),
         (VALID + "hinf = 1.5", "It belongs under [stability]"),
         (VALID + "[hardware]\nlevels = 3", "It belongs above the first table"),
         (VALID + "[stabilty]\nhinf = 1.5", "Did you mean stability?"),
@@ -167,6 +167,7 @@ def test_any_value_for_any_key_is_kept_or_refused_by_name(key, value):
     try:
         spec = parse_spec({**BASIC, **nested(key, value)})
     except InputError as error:
-        assert name in str(error)
+        # A good value may instead call for another key beside it.
+        assert name in str(error) or " is missing" in str(error)
     else:
         assert parse_spec(spec.model_dump(exclude_none=True)) == spec

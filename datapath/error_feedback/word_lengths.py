@@ -10,6 +10,7 @@ from ...model.control import ControlLoop
 from ...model.gains import StateSpace, worst_case_gains
 from ...model.shaper import Shaper
 from ..digits import split_binary
+from ..fraction_bits import shortest_fractions
 from .netlist import Layout, Stage
 
 # The places where bits are dropped. Each stage is one more.
@@ -37,22 +38,9 @@ def _from_dropped_bits(shaper: Shaper) -> StateSpace:
 
 
 def _shortest(prices: Floats, input_fraction: int) -> list[int]:
-    """Fractions f with sum(price 2^-f) <= 1. An input that is kept whole costs nothing."""
-
-    def spent(fractions: Floats) -> Floats:
-        costs = prices * 2.0**-fractions
-        costs[_INPUT] *= fractions[_INPUT] < input_fraction
-        return costs
-
-    least = np.full(prices.size, -np.inf)
-    least[:_FIRST_STAGE] = _LEAST_FRACTION
-    fractions = np.maximum(np.ceil(np.log2(np.maximum(prices * prices.size, 2.0**-60))), least)
-    fractions[_INPUT] = min(fractions[_INPUT], input_fraction)
-    while True:
-        extra = np.where(fractions > least, spent(fractions - 1) - spent(fractions), np.inf)
-        if spent(fractions).sum() + extra.min() > 1:
-            return [int(fraction) for fraction in fractions]
-        fractions[extra.argmin()] -= 1
+    least, whole = np.full(prices.size, -np.inf), np.full(prices.size, np.inf)
+    least[:_FIRST_STAGE], whole[_INPUT] = _LEAST_FRACTION, input_fraction
+    return [int(fraction) for fraction in shortest_fractions(prices, least, whole)]
 
 
 def _without_idle_bits(shaper: Shaper, wanted: list[int]) -> list[int]:

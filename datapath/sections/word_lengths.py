@@ -10,9 +10,9 @@ from itertools import islice
 
 import numpy as np
 
-from ...model.arrays import Floats
 from ...model.gains import worst_case_gains
 from ..digits import split_binary
+from ..fraction_bits import shortest_fractions
 from .cascade import Cascade, Section
 
 _BUDGET = 0.499
@@ -30,15 +30,6 @@ def _cuts(section: Section) -> list[int]:
     return [1, *(bool(b) + bool(a) + (k < section.order) for k, (b, a) in pairs)]
 
 
-def _shortest(prices: Floats) -> Floats:
-    """Fractions f with sum(price 2^-f) <= 1."""
-    prices = np.maximum(prices, 2.0**-40)
-    fractions = np.ceil(np.log2(prices * prices.size))
-    while (costs := prices * 2.0**-fractions).sum() + costs.min() <= 1:
-        fractions[costs.argmin()] -= 1
-    return fractions
-
-
 def _without_idle_bits(section: Section, source: int, wanted: list[int]) -> list[int]:
     """No word gets bits that nothing could fill. `source` is the fraction of the input."""
     fractions, forward = list(wanted), section.forward
@@ -54,7 +45,8 @@ def choose_words(cascade: Cascade, input_bits: int, output_fraction: int) -> lis
     gains = worst_case_gains(cascade.with_errors()).peak
     cuts = np.concatenate([_cuts(section) for section in cascade.sections])
     last_output = -1 - cascade.sections[-1].order
-    wanted = _shortest(gains[last_output, 1:] * cuts * 2.0**output_fraction / _BUDGET)
+    prices = gains[last_output, 1:] * cuts * 2.0**output_fraction / _BUDGET
+    wanted = shortest_fractions(np.maximum(prices, 2.0**-40))
     swings = gains[:, 0] + gains[:, 1:] @ (cuts * 2.0**-wanted)
     places, source, words = iter(zip(wanted, swings, strict=True)), input_bits - 1, []
     for section in cascade.sections:

@@ -15,6 +15,7 @@ from ...model.transfer import Transfer
 from ...spec.modulator import ModulatorSpec
 from ..checks import Check
 from ..modulator.records import Simulated
+from ..ports import levels_io
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,7 @@ class Design:
 
     @property
     def io(self) -> dict[str, int | float]:
-        bits = (self.levels - 1).bit_length()
-        return {"output_bits": bits, "output_lsb": self.spec.step, "output_offset": -1.0}
+        return levels_io(self.levels)
 
     @property
     def rate(self) -> float:

@@ -13,12 +13,12 @@ from ...model.norms import in_band_db, response_mismatch
 from ...model.stimuli import LONG_TEST, band_bins
 from ...model.switching import NOISE_RECORDS
 from ..checks import Check
+from ..graph_checks import GRAPH, has_ports, no_wrap_check
 from ..modulator.checks import LEAST_STABLE_INPUT, RANGE_SCATTER, lockstep_check, recovery_check
 from .records import Design, FixedDesign
 
 MAX_GAIN_ERROR_DB = 1.0
 SWITCHING_CLAIM = "keeps to max_switching"
-_GRAPH = "the integer graph"
 _MODELS = "floating and fixed-point models"
 _SAME_RESPONSE = 1e-4
 
@@ -60,7 +60,7 @@ def _search_check(design: Design, fixed: FixedDesign) -> Check:
     return Check(
         1,
         "The reduced search picks what trying every sequence does, ties included",
-        _GRAPH,
+        GRAPH,
         not wrong.size,
         f"first differs at sample {wrong[0]}" if wrong.size else detail,
     )
@@ -75,7 +75,6 @@ def design_checks(design: Design, fixed: FixedDesign) -> list[Check]:
     radius = max(
         abs(pole) for each in (design.modulator.weight.ntf, rounded) for pole in each.poles
     )
-    ports = (graph.input.width, graph.output.width, graph.output.signed)
     clocks = max(graph.clocks, fixed.loop.clocks)
     return [
         Check(
@@ -88,25 +87,17 @@ def design_checks(design: Design, fixed: FixedDesign) -> list[Check]:
         Check(
             1,
             "The hardware's own W is the rounded one, and keeps the depth",
-            _GRAPH,
+            GRAPH,
             mismatch <= _SAME_RESPONSE and loss <= spec.hardware.max_loss_db,
             f"they differ by {mismatch:.0e}; 1/W is {depth:.2f} dB in the band, "
             f"{loss:+.2f} dB from the design",
         ),
         _search_check(design, fixed),
-        Check(
-            1,
-            "No value can wrap around, for any input",
-            _GRAPH,
-            ports == (design.input_bits, design.io["output_bits"], False)
-            and graph.output.high < spec.levels,
-            f"proved by interval arithmetic over {len(graph.logic)} signals, "
-            f"and {len(fixed.loop.logic)} in the driver's loop",
-        ),
+        no_wrap_check([graph, fixed.loop], has_ports(graph, design.input_bits, spec.levels)),
         Check(
             1,
             "A code is ready before the next sample",
-            _GRAPH,
+            GRAPH,
             clocks <= spec.clocks_per_sample,
             f"it takes {clocks} of {spec.clocks_per_sample} clocks",
         ),

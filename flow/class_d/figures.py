@@ -83,6 +83,17 @@ def _cautions(design: Design) -> list[str]:
     return notes
 
 
+def _headline(design: Design) -> dict[str, float]:
+    fixed, figures = design.fixed, {}
+    if fixed:
+        figures = {
+            x: getattr(fixed.simulated, x) for x in ("sinad_db", "stable_input", "switching")
+        }
+        figures |= {"bridge_sinad_db": fixed.bridge.sinad_db} if fixed.bridge else {}
+    ntf = (fixed or design).modulator.weight.ntf
+    return figures | {"in_band_rms_db": in_band_db(ntf, design.band, "power")}
+
+
 def summary(design: Design) -> Summary:
     spec = design.spec
     title = (
@@ -97,4 +108,6 @@ def summary(design: Design) -> Summary:
             f"{fixed.loop.adders} in the driver"
         )
         verdict = f"Verified, for inputs up to {fixed.driver.clip:g} of full scale"
-    return Summary(title, _comparison(design), hardware, _cautions(design), verdict)
+    return Summary(
+        title, _comparison(design), hardware, _cautions(design), verdict, _headline(design)
+    )

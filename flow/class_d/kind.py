@@ -1,15 +1,15 @@
 """The class-D driver, as the jobs see it."""
 
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...model.stimuli import LOW_BIN, tone
 from ...spec.class_d import ClassDSpec
 from ..checks import Check
 from ..kinds import Exercise, Kind, PowerStage
+from ..ports import code_meaning, word_meaning
 from ..progress import Progress
-from ..summary import Summary, header_lines
+from ..summary import header_lines
 from . import figures, floating, store
 from .records import Design
 
@@ -20,20 +20,11 @@ if TYPE_CHECKING:
 
 
 class ClassDKind(Kind[Design]):
+    store = store
+    summary = staticmethod(figures.summary)
+
     def floating(self, spec: ClassDSpec, progress: Progress) -> Design:
         return floating.floating_design(spec)
-
-    def to_json(self, design: Design) -> dict[str, Any]:
-        return store.to_json(design)
-
-    def from_json(self, spec: ClassDSpec, data: dict[str, Any]) -> Design:
-        return store.from_json(spec, data)
-
-    def contradictions(self, design: Design, data: dict[str, Any]) -> Iterable[str]:
-        return store.contradictions(design, data)
-
-    def summary(self, design: Design) -> Summary:
-        return figures.summary(design)
 
     def fixed(self, design: Design, progress: Progress) -> Design:
         from .fixed_point import fixed_design
@@ -60,8 +51,8 @@ class ClassDKind(Kind[Design]):
             spec.name,
             design.built.graph,
             header_lines("A receding-horizon modulator", spec, self.summary(design), advice),
-            input_meaning=f"a signed word of {bits} bits, which stands for word / 2^{bits - 1}",
-            output_meaning=f"a code from 0 to {spec.levels - 1}, for -1 to +1 in equal steps",
+            input_meaning=word_meaning(bits),
+            output_meaning=code_meaning(spec.levels),
             units=UNITS,
         )
 
@@ -90,9 +81,9 @@ class ClassDKind(Kind[Design]):
         return report_html(design)
 
     def playback(self, design: Design, is_floating: bool) -> "Playback":
-        from .playback import ClassDPlayback
+        from .playback import playback
 
-        return ClassDPlayback(design)
+        return playback(design)
 
     def power_stage(self, design: Design) -> PowerStage:
         from .playback import Bridges

@@ -3,46 +3,28 @@
 import tempfile
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 from ...cosim.bridge import LOAD, OVERLOADS, DriverModel, Flaws
 from ...cosim.sources import Sources
 from ...datapath.fixed_loop import to_words
 from ...model.arrays import Floats
-from ...model.loop import Loop
 from ...model.stability import stable_input
-from ..streams.audio import audio_rates, gain_to_fit, overload_note
-from ..streams.plan import Channel, Rates
-from ..streams.sources import Source
+from ..streams.audio import AudioFormat, LoopPlayback
+from ..streams.plan import Channel
 from .records import Design
 from .simulation import floating_loops
 
 
-class ClassDPlayback:
-    full_scale = None
+def playback(design: Design) -> LoopPlayback:
+    spec, loops = design.spec, floating_loops(design)
 
-    def __init__(self, design: Design) -> None:
-        self._design = design
+    def limit() -> float:
+        if design.fixed:
+            return design.fixed.driver.clip
+        return stable_input(loops, design.band, spec.stability.max_input)
 
-    @cached_property
-    def _stable_input(self) -> float:
-        if fixed := self._design.fixed:
-            return fixed.driver.clip
-        design = self._design
-        return stable_input(floating_loops(design), design.band, design.spec.stability.max_input)
-
-    def rates(self, source: Source, output: Path) -> Rates:
-        return audio_rates(self._design.spec, source, output)
-
-    def new_float_loop(self) -> Loop:
-        return floating_loops(self._design)()
-
-    def audio_gain(self, peak: float) -> float:
-        return gain_to_fit(peak, self._stable_input)
-
-    def overload_note(self, count: int, peak: float) -> str:
-        return overload_note(count, self._stable_input, peak)
+    return LoopPlayback(AudioFormat(spec.sample_rate, spec.osr, spec.levels), loops, limit)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from ...model.transfer import Transfer
 from ...spec.class_d import ClassDSpec, Load
 from ...synth.class_d.safe_level import SafeLevel
 from ..checks import Check
+from ..ports import input_io, levels_io
 
 
 @dataclass(frozen=True)
@@ -102,14 +103,8 @@ class Design:
 
     @property
     def io(self) -> dict[str, int | float]:
-        return {
-            "input_bits": self.input_bits,
-            "input_lsb": 2.0 ** (1 - self.input_bits),
-            "output_bits": (self.levels - 1).bit_length(),
-            "output_lsb": self.spec.step,
-            "output_offset": -1.0,
-            "clocks_per_sample": self.spec.clocks_per_sample,
-        }
+        timing = {"clocks_per_sample": self.spec.clocks_per_sample}
+        return input_io(self.input_bits) | levels_io(self.levels) | timing
 
     def rated_input(self, stable_input: float) -> float:
         """Up to which `max_switching` holds."""

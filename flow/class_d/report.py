@@ -3,8 +3,7 @@
 from contextlib import ExitStack
 
 from ...cosim.bridge import IDEAL, Flaws
-from ...datapath.digits import describe_digits
-from ..report.page import report_page
+from ..report.page import coefficient_rows, report_page
 from .bridge import emitted_driver
 from .figures import summary, timing
 from .plots import DIODE_DROP, Plots
@@ -28,12 +27,9 @@ def report_html(design: Design) -> str:
             )
         ]
     weight, search = fixed.modulator.weight, fixed.modulator.search
-    coefficients = [
-        (f"{name} {number}", f"{value:.6g}", describe_digits(value))
-        for name, values in (("feed", weight.feed), ("leak", weight.leak), ("tap", search.taps[1:]))
-        for number, value in enumerate(values, start=1)
-        if value
-    ]
+    coefficients = coefficient_rows(
+        {"feed ": weight.feed, "leak ": weight.leak, "tap ": search.taps[1:]}
+    )
     assert fixed.bridge
     tiles = [
         (f"{fixed.simulated.sinad_db:.1f} dB", "SINAD of the modulator"),

@@ -11,7 +11,6 @@ from ...datapath.fixed_loop import to_words
 from ...datapath.graph import signed_range
 from ...datapath.sections.proof import LinearFilter, nearest_of
 from ...datapath.vectors import varied_samples
-from ...datapath.worst_case import unproved_ranges
 from ...model.arrays import Words
 from ...model.impulse import pole_radius
 from ...model.linear import FloatFilter
@@ -20,12 +19,12 @@ from ...model.masks.mask import UPPER
 from ...model.norms import resolving_grid
 from ...model.transfer import Transfer
 from ..checks import Check, failures
+from ..graph_checks import GRAPH, no_wrap_check
 from ..store import DESIGN_FILE
 from .records import Design, Stage
 
 # Of the floating filter's margin, after rounding.
 MARGIN_KEPT = 0.5
-_GRAPH = "the integer graph"
 _ROOTS = "zeros and poles"
 _LONGEST = 2**23
 # The floating model's own error, as a share of its largest output.
@@ -98,25 +97,16 @@ def _graph_checks(design: Design) -> Iterator[Check]:
     yield Check(
         1,
         "The hardware's own filter is the rounded one, with the spec's words",
-        _GRAPH,
+        GRAPH,
         has_the_ports and mismatch <= allowed,
         f"they differ by {mismatch:.0e}" + "; the ports differ" * (not has_the_ports),
     )
-    unproved = [node.name for node in unproved_ranges(graph)]
-    yield Check(
-        1,
-        "No value can wrap around, for any input",
-        _GRAPH,
-        not unproved,
-        f"not proved of {', '.join(unproved)}"
-        if unproved
-        else f"proved by worst-case gains and intervals over {len(graph.logic)} signals",
-    )
+    yield no_wrap_check([graph])
     bound = linear.error_bound()
     yield Check(
         1,
         "Unless it saturates, the output is within a last bit of the exact one, so it falls silent",
-        _GRAPH,
+        GRAPH,
         bound < 1,
         f"proved: {math.ceil(bound * 1e4) / 1e4:g} of a last bit, for any input",
     )

@@ -104,4 +104,8 @@ def summary(design: Design) -> Summary:
         )
     elif not design.checks:
         verdict = f"It meets the mask by {margin}." + " build rounds it." * design.spec.has_code
-    return Summary(title(design), _comparison(design), hardware, list(_cautions(design)), verdict)
+    cautions, figures = (
+        list(_cautions(design)),
+        {"margin": stage.tightest.margin, "order": design.order},
+    )
+    return Summary(title(design), _comparison(design), hardware, cautions, verdict, figures)

@@ -1,12 +1,12 @@
 """The filter, as the jobs see it."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...spec.filter import FilterSpec
 from ..kinds import Exercise, Kind
+from ..ports import word_meaning
 from ..progress import Progress
-from ..summary import Summary, header_lines
+from ..summary import header_lines
 from . import figures, store
 from .records import Design
 
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 
 class FilterKind(Kind[Design]):
+    store = store
+    summary = staticmethod(figures.summary)
+
     def __init__(self, spec: FilterSpec) -> None:
         self.no_code_reason = None if spec.has_code else figures.NO_CODE
 
@@ -39,18 +42,6 @@ class FilterKind(Kind[Design]):
         progress("Proving the margins")
         return rechecked(design)
 
-    def to_json(self, design: Design) -> dict[str, Any]:
-        return store.to_json(design)
-
-    def from_json(self, spec: FilterSpec, data: dict[str, Any]) -> Design:
-        return store.from_json(spec, data)
-
-    def contradictions(self, design: Design, data: dict[str, Any]) -> Iterable[str]:
-        return store.contradictions(design, data)
-
-    def summary(self, design: Design) -> Summary:
-        return figures.summary(design)
-
     def core(self, design: Design) -> "Core":
         from ...codegen.rendering import Core
 
@@ -64,10 +55,8 @@ class FilterKind(Kind[Design]):
             spec.name,
             design.built[1],
             header_lines("A filter from a mask", spec, self.summary(design), advice),
-            input_meaning=f"a signed word of {design.input_bits} bits, which stands for "
-            f"word / 2^{design.input_bits - 1}",
-            output_meaning=f"a signed word of {hardware.output_width} bits, which stands for "
-            f"word / 2^{hardware.output_fraction}",
+            input_meaning=word_meaning(design.input_bits),
+            output_meaning=word_meaning(hardware.output_width, hardware.output_fraction),
             units="Values are in full scale.",
         )
 

@@ -10,7 +10,7 @@ from ...model.arrays import Floats, Words
 from ...model.linear import FloatFilter
 from ...model.loop import Loop
 from ...spec.errors import InputError
-from ..streams.audio import audio_rates
+from ..streams.audio import AudioFormat, audio_rates
 from ..streams.plan import Rates
 from ..streams.sources import Source
 from .records import Design
@@ -40,7 +40,7 @@ class FilterPlayback:
             raise InputError(
                 f"{source.path}: a continuous filter takes no samples. Add sample_rate to its spec."
             )
-        return audio_rates(self.design.spec, source, output)
+        return audio_rates(AudioFormat(self.design.spec.sample_rate), source, output)
 
     def new_float_loop(self) -> Loop:
         return _RoundedOutput(self.design)

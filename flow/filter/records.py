@@ -12,6 +12,7 @@ from ...model.masks.mask import Clearance, Mask
 from ...model.transfer import Transfer
 from ...spec.filter import FilterSpec
 from ..checks import Check
+from ..ports import input_io
 
 
 @dataclass(frozen=True)
@@ -90,8 +91,7 @@ class Design:
         if not self.spec.has_code:
             return {}
         return {
-            "input_bits": self.input_bits,
-            "input_lsb": 2.0 ** (1 - self.input_bits),
+            **input_io(self.input_bits),
             "output_bits": self.spec.hardware.output_width,
             "output_lsb": 2.0**-self.spec.hardware.output_fraction,
             "output_offset": 0.0,

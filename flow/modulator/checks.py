@@ -24,6 +24,7 @@ from ...model.stimuli import LONG_TEST, band_bins, slow_bin, tone, tone_bin
 from ...model.transfer import Transfer
 from ...spec.modulator import ModulatorSpec
 from ..checks import Check
+from ..graph_checks import GRAPH, has_ports, no_wrap_check
 from .records import Design, FixedDesign, Simulated
 
 # A loop that takes less than this is no modulator to build on, unless the spec says that it is.
@@ -37,7 +38,6 @@ MAX_GAIN_ERROR_DB = 3.0
 MIN_SQNR_CLAIM = "The peak SQNR reaches min_sqnr"
 
 _ROOTS = "poles and zeros"
-_GRAPH = "the integer graph"
 _MODELS = "floating and fixed-point models"
 # How far two computations of one response may differ, relative to its size.
 _SAME_RESPONSE = 1e-4
@@ -88,7 +88,7 @@ def _proof_checks(design: Design, fixed: FixedDesign) -> list[Check]:
         return []
     found = proved_input(fixed.graph, design.levels, fixed.dither_span) or 0
     claim = "Proved: no input up to the safe level can overload the loop or any word"
-    return [Check(1, claim, _GRAPH, found >= needed, f"up to {found:g}, needed {needed:g}")]
+    return [Check(1, claim, GRAPH, found >= needed, f"up to {found:g}, needed {needed:g}")]
 
 
 def design_checks(design: Design, fixed: FixedDesign) -> list[Check]:
@@ -107,15 +107,13 @@ def design_checks(design: Design, fixed: FixedDesign) -> list[Check]:
     flat = spec.hardware.signal_transfer == "flat"
     # Half each way, so that the gain is also within the limit from lowest to highest.
     stray = float(np.abs(amplitude_db(gain if flat else gain[0])).max())
-    code = fixed.graph.output
-    ports = (fixed.graph.input.width, code.width, code.signed)
     return [
         bounds_check("designed", design.ntf, criteria, design.ntf.gain == 1),
         bounds_check("rounded", fixed.ntf, criteria, fixed.ntf.gain == 1),
         Check(
             1,
             "The hardware's own NTF is the rounded one, and keeps the depth",
-            _GRAPH,
+            GRAPH,
             mismatch <= _SAME_RESPONSE
             and meets(criteria, ntf)
             and loss <= spec.hardware.max_loss_db,
@@ -125,18 +123,11 @@ def design_checks(design: Design, fixed: FixedDesign) -> list[Check]:
         Check(
             1,
             f"The signal's gain is 1 {'across the band' if flat else 'at DC'}",
-            _GRAPH,
+            GRAPH,
             bool(as_stated) and stray <= FLATNESS_DB / 2,
             f"within {stray:.3f} dB" + "; it is not the stated one" * (not as_stated),
         ),
-        Check(
-            1,
-            "No value can wrap around, for any input",
-            _GRAPH,
-            ports == (design.input_bits, design.io["output_bits"], False)
-            and code.high < spec.levels,
-            f"proved by interval arithmetic over {len(fixed.graph.logic)} signals",
-        ),
+        no_wrap_check([fixed.graph], has_ports(fixed.graph, design.input_bits, spec.levels)),
         *_proof_checks(design, fixed),
     ]
 

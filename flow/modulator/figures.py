@@ -113,6 +113,12 @@ def simulated_rows(spec: ModulatorSpec, *models: Simulated) -> list[tuple[str, .
     ]
 
 
+def headline(found: Simulated | None, order: int) -> dict[str, float]:
+    if not found:
+        return {"order": order}
+    return {"peak_sqnr_db": found.peak_sqnr_db, "stable_input": found.stable_input, "order": order}
+
+
 def comparison(design: Design) -> list[tuple[str, ...]]:
     """Rows of a label, the floating figure, and the fixed-point one if there is one."""
     fixed = design.fixed
@@ -179,4 +185,6 @@ def summary(design: Design) -> Summary:
         hardware,
         cautions(design),
         verdict,
+        headline(fixed.simulated if fixed else None, design.order)
+        | ntf_figures(design, fixed.ntf if fixed else design.ntf),
     )

@@ -1,14 +1,15 @@
 """The modulator, as the jobs see it."""
 
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...model.stimuli import tone, tone_bin
+from ...model.transfer import Transfer
 from ...spec.modulator import ModulatorSpec
 from ..kinds import Exercise, Kind
+from ..ports import code_meaning, word_meaning
 from ..progress import Progress
-from ..summary import Summary, header_lines
+from ..summary import header_lines
 from . import figures, floating, store
 from .records import Design
 
@@ -19,20 +20,11 @@ if TYPE_CHECKING:
 
 
 class ModulatorKind(Kind[Design]):
+    store = store
+    summary = staticmethod(figures.summary)
+
     def floating(self, spec: ModulatorSpec, progress: Progress) -> Design:
         return floating.floating_design(spec, progress)
-
-    def to_json(self, design: Design) -> dict[str, Any]:
-        return store.to_json(design)
-
-    def from_json(self, spec: ModulatorSpec, data: dict[str, Any]) -> Design:
-        return store.from_json(spec, data)
-
-    def contradictions(self, design: Design, data: dict[str, Any]) -> Iterable[str]:
-        return store.contradictions(design, data)
-
-    def summary(self, design: Design) -> Summary:
-        return figures.summary(design)
 
     def fixed(self, design: Design, progress: Progress) -> Design:
         from .checks import design_checks, model_checks
@@ -61,8 +53,8 @@ class ModulatorKind(Kind[Design]):
             spec.name,
             design.built.graph,
             header_lines("A delta-sigma modulator (CIFB)", spec, self.summary(design), advice),
-            input_meaning=f"a signed word of {bits} bits, which stands for word / 2^{bits - 1}",
-            output_meaning=f"a code from 0 to {spec.levels - 1}, for -1 to +1 in equal steps",
+            input_meaning=word_meaning(bits),
+            output_meaning=code_meaning(spec.levels),
             units="The input is in full scale, and all else in quantiser steps.",
         )
 
@@ -82,9 +74,12 @@ class ModulatorKind(Kind[Design]):
         return report_html(design, design.built)
 
     def playback(self, design: Design, is_floating: bool) -> "Playback":
-        from .playback import ModulatorPlayback
+        from .playback import playback
 
-        return ModulatorPlayback(design, is_floating)
+        return playback(design, is_floating)
+
+    def signal_transfer(self, design: Design, is_fixed: bool) -> Transfer:
+        return design.built.stf if is_fixed else figures.floating_stf(design)
 
     def audio_core(self, design: Design) -> "AudioCore | None":
         from ...hdl.fpga.audio_top import BAND_EDGES, FRAME_RATE, AudioCore

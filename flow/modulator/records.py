@@ -9,6 +9,7 @@ from ...model.criteria import Criterion, criteria_of, peak_bound, power_bound
 from ...model.transfer import Transfer
 from ...spec.modulator import ModulatorSpec
 from ..checks import Check
+from ..ports import input_io, levels_io
 
 
 @dataclass(frozen=True)
@@ -107,11 +108,5 @@ class Design:
 
     @property
     def io(self) -> dict[str, int | float]:
-        return {
-            "input_bits": self.input_bits,
-            "input_lsb": 2.0 ** (1 - self.input_bits),
-            "output_bits": (self.spec.levels - 1).bit_length(),
-            "output_lsb": self.spec.step,
-            "output_offset": -1.0,
-            "clocks_per_sample": 1,
-        }
+        timing = {"clocks_per_sample": 1}
+        return input_io(self.input_bits) | levels_io(self.levels) | timing

@@ -1,7 +1,6 @@
 """Gathers what a modulator's report shows."""
 
-from ...datapath.digits import describe_digits
-from ..report.page import report_page
+from ..report.page import coefficient_rows, report_page
 from .diagram import block_diagram
 from .figures import summary
 from .plots import plot_images
@@ -22,14 +21,12 @@ def _word_row(stage: Integrator) -> dict[str, object]:
 
 
 def _coefficient_rows(fixed: FixedDesign) -> list[tuple[str, str, str]]:
-    rows = []
-    for number, stage in enumerate(fixed.integrators, start=1):
-        own_feed_in = stage.feed_in if fixed.stf.poles else 0
-        values = {"a": stage.feedback, "b": own_feed_in, "g": stage.resonance, "d": stage.damping}
-        rows += [
-            (f"{key}{number}", f"{v:.6g}", describe_digits(v)) for key, v in values.items() if v
-        ]
-    return sorted(rows, key=lambda row: row[0][0])
+    fields = {"a": "feedback", "b": "feed_in", "d": "damping", "g": "resonance"}
+    if not fixed.stf.poles:  # b is a
+        del fields["b"]
+    return coefficient_rows(
+        {key: [getattr(stage, name) for stage in fixed.integrators] for key, name in fields.items()}
+    )
 
 
 def report_html(design: Design, fixed: FixedDesign) -> str:

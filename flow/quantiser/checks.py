@@ -9,15 +9,14 @@ from ...datapath.compiled import CompiledGraph
 from ...datapath.error_feedback.proof import LinkError, level_of
 from ...datapath.fixed_loop import to_words
 from ...datapath.vectors import varied_samples
-from ...datapath.worst_case import unproved_ranges
 from ...model.reach import Reach, l1_gain
 from ..checks import Check, failures
+from ..graph_checks import GRAPH, no_wrap_check
 from ..store import DESIGN_FILE
 from .floating import allowed_loss, error_with_rounded_input, guarantee_of
 from .records import Design, Version
 from .simulation import settling_samples, worst_case
 
-_GRAPH = "the integer graph"
 _MODELS = "floating and fixed-point models"
 # A stated figure is rounded up, and another machine may compute it a little differently.
 _STATED_ABOVE = 1 + 1e-4
@@ -32,7 +31,7 @@ def _link_error(design: Design) -> LinkError:
 
 def _version_checks(design: Design, version: Version, reach: Reach, which: str) -> list[Check]:
     spec, quantiser, stated = design.spec, version.quantiser, version.guarantee
-    engine = _GRAPH if version is design.fixed else "the filter and the loop"
+    engine = GRAPH if version is design.fixed else "the filter and the loop"
     reached = spec.signal_range / quantiser.step + reach.delivered - 0.5
     as_asked = quantiser.step == (spec.step or quantiser.step) > 0
     as_asked &= quantiser.levels == (spec.given_levels or quantiser.levels)
@@ -74,7 +73,6 @@ def design_checks(design: Design) -> list[Check]:
     words_needed = (
         spec.signal_range / fixed.quantiser.step + reach.sensed
     ) * 2**fixed.input_fraction
-    unproved = [node.name for node in unproved_ranges(graph)]
     loss = design.judged_error(fixed) / error_with_rounded_input(design)
     floating = Reach.of_shaper(design.loop, design.floating.quantiser.shaper)
     return [
@@ -83,7 +81,7 @@ def design_checks(design: Design) -> list[Check]:
         Check(
             1,
             "The hardware's own filter is the rounded one, and loses little",
-            _GRAPH,
+            GRAPH,
             bool(mismatch <= 1e-7) and loss <= 1 + allowed_loss(spec),
             f"they differ by {mismatch:.0e}; loss {20 * math.log10(loss):.2f} dB beside the "
             f"input's rounding, limit {spec.hardware.max_loss_db:g} dB",
@@ -91,19 +89,11 @@ def design_checks(design: Design) -> list[Check]:
         Check(
             1,
             "The input word holds all that the loop can send",
-            _GRAPH,
+            GRAPH,
             graph.input.width == design.input_bits and words_needed < graph.input.high - 0.5,
             f"proved: at most {words_needed:,.0f} of {graph.input.high:,}",
         ),
-        Check(
-            1,
-            "No value can wrap around or wind up, for any input",
-            _GRAPH,
-            not unproved,
-            f"not proved of {', '.join(unproved)}"
-            if unproved
-            else f"proved by worst-case gains and intervals over {len(graph.logic)} signals",
-        ),
+        no_wrap_check([graph]),
     ]
 
 

@@ -76,4 +76,9 @@ def summary(design: Design) -> Summary:
             f"Verified: the error is at most {fixed.guarantee.error_bound:g} while the "
             f"unquantised {spec.link.carries} is within {spec.signal_range:g}"
         )
-    return Summary(title(design), _comparison(design), hardware, _cautions(design), verdict)
+    guarantee, quantiser = design.latest.guarantee, design.latest.quantiser
+    figures = {"error_bound": guarantee.error_bound, "levels": quantiser.levels}
+    figures |= {"step": quantiser.step, "rms_error": guarantee.rms_error}
+    return Summary(
+        title(design), _comparison(design), hardware, _cautions(design), verdict, figures
+    )

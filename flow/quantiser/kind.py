@@ -1,14 +1,13 @@
 """The quantiser, as the jobs see it."""
 
-from collections.abc import Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...firmware_templates.link import LinkFormat
 from ...spec.quantiser import QuantiserSpec
 from ..kinds import ClosedLoop, Exercise, Kind
 from ..progress import Progress
-from ..summary import Summary, header_lines
+from ..summary import header_lines
 from . import figures, floating, store
 from .records import Design
 
@@ -18,20 +17,11 @@ if TYPE_CHECKING:
 
 
 class QuantiserKind(Kind[Design]):
+    store = store
+    summary = staticmethod(figures.summary)
+
     def floating(self, spec: QuantiserSpec, progress: Progress) -> Design:
         return floating.floating_design(spec)
-
-    def to_json(self, design: Design) -> dict[str, Any]:
-        return store.to_json(design)
-
-    def from_json(self, spec: QuantiserSpec, data: dict[str, Any]) -> Design:
-        return store.from_json(spec, data)
-
-    def contradictions(self, design: Design, data: dict[str, Any]) -> Iterable[str]:
-        return store.contradictions(design, data)
-
-    def summary(self, design: Design) -> Summary:
-        return figures.summary(design)
 
     def fixed(self, design: Design, progress: Progress) -> Design:
         from .checks import with_model_checks

@@ -24,8 +24,7 @@ class QuantiserPlayback:
                     f"{path}: a quantiser's signal is in the plant's units, and is not audio. "
                     "Use .csv or .npy."
                 )
-        period = self._design.spec.plant.sample_time
-        return Rates(1 / period if period else None, None, None)
+        return Rates(self._design.spec.sample_rate, None, None)
 
     def new_float_loop(self) -> Loop:
         # The codes must mean what design.json says, so the step is the latest one.

@@ -1,7 +1,6 @@
 """Gathers what a quantiser's report shows."""
 
-from ...datapath.digits import describe_digits
-from ..report.page import report_page
+from ..report.page import coefficient_rows, report_page
 from .figures import summary
 from .floating import plain_rounding
 from .plots import LOSSY_FRAMES, plot_images
@@ -20,12 +19,7 @@ def report_html(design: Design) -> str:
         }
         for hold, register in zip(shaper.holds, fixed.graph.registers, strict=False)
     ]
-    coefficients = [
-        (f"{letter}{number}", f"{value:.6g}", describe_digits(value))
-        for letter, values in (("n", shaper.forward), ("d", shaper.backward))
-        for number, value in enumerate(values, start=1)
-        if value
-    ]
+    coefficients = coefficient_rows({"n": shaper.forward, "d": shaper.backward})
     tiles = [
         (f"{bound:.3g}", "error bound"),
         *(

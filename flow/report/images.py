@@ -3,6 +3,8 @@
 import base64
 import io
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any
 
 import numpy as np
 from matplotlib import style
@@ -46,7 +48,11 @@ def _image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
+def house_style() -> AbstractContextManager[Any]:
+    return style.context(["default", _STYLE])
+
+
 def images(*drawings: Callable[[], Figure]) -> dict[str, str]:
     """Each as a data URL, by the name of its function."""
-    with style.context(["default", _STYLE]):
+    with house_style():
         return {draw.__name__: _image(draw()) for draw in drawings}

@@ -1,10 +1,12 @@
 """What the reports of all kinds share: the verdict, the figures, the checks and the spec."""
 
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from ...codegen.rendering import render
+from ...datapath.digits import describe_digits
 from ..kinds import Design
 from ..summary import Summary, spec_lines
 
@@ -14,6 +16,16 @@ _LEVELS = {
     3: "The generated code against fixed point, simulated unless it says proved",
     4: "The comparison can fail",
 }
+
+
+def coefficient_rows(groups: Mapping[str, Iterable[float]]) -> list[tuple[str, str, str]]:
+    """Those that are not 0, numbered from 1 within each group."""
+    return [
+        (f"{prefix}{number}", f"{value:.6g}", describe_digits(value))
+        for prefix, values in groups.items()
+        for number, value in enumerate(values, start=1)
+        if value
+    ]
 
 
 def report_page(template: str, design: Design, summary: Summary, **sections: Any) -> str:

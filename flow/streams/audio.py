@@ -1,29 +1,39 @@
 """The rates and the level at which a kind with an audio band plays a file."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Self
 
-from ...spec.class_d import ClassDSpec
+from ...model.loop import Loop, LoopFactory
 from ...spec.errors import InputError
-from ...spec.filter import FilterSpec
 from ...spec.modulator import ModulatorSpec
 from .plan import Rates, audio_frames
 from .sinks import DSD_RATES
 from .sources import Source
 
-_Spec = ModulatorSpec | ClassDSpec | FilterSpec
 _MAX_WAV_BYTES = 2**32 - 2**10
 # The resampler works on a stretch of audio at a time, so its memory grows with the ratio.
 _MAX_RATIO = 4096
 
 
-def audio_rates(spec: _Spec, source: Source, output: Path) -> Rates:
+@dataclass(frozen=True)
+class AudioFormat:
+    sample_rate: float | None
+    osr: float = 1
+    levels: int | None = None  # None if the output is a word
+    center: float | None = None
+
+    @classmethod
+    def of_modulator(cls, spec: ModulatorSpec) -> Self:
+        return cls(spec.sample_rate, spec.osr, spec.levels, spec.center)
+
+
+def audio_rates(spec: AudioFormat, source: Source, output: Path) -> Rates:
     suffix = output.suffix.lower()
-    if (
-        spec.kind == "modulator"
-        and spec.center
-        and (source.audio_rate or suffix in (".wav", ".dsf"))
-    ):
+    if spec.center and (source.audio_rate or suffix in (".wav", ".dsf")):
         raise InputError(
             f"{source.path if source.audio_rate else output}: audio needs a low-pass band, but "
             f"this one is centred on {spec.center:g}. Use .csv or .npy, at the modulator's rate."
@@ -53,8 +63,8 @@ def audio_rates(spec: _Spec, source: Source, output: Path) -> Rates:
     return rates
 
 
-def _check_dsf(spec: _Spec, source: Source, output: Path, rate: float) -> None:
-    if spec.kind == "filter":
+def _check_dsf(spec: AudioFormat, source: Source, output: Path, rate: float) -> None:
+    if spec.levels is None:
         cause = "DSF holds one-bit codes, but a filter gives words. Write .wav"
     elif spec.levels != 2:
         cause = f"DSF holds one-bit codes, but this design has {spec.levels} levels. Write .npy"
@@ -70,15 +80,39 @@ def _check_dsf(spec: _Spec, source: Source, output: Path, rate: float) -> None:
     raise InputError(f"{output}: {cause}.")
 
 
-def gain_to_fit(peak: float, allowed: float) -> float:
-    """At most 1, and in whole tenths of a dB."""
-    if peak <= allowed or not allowed:
-        return 1.0
-    return 10 ** (math.floor(200 * math.log10(allowed / peak)) / 200)
+@dataclass(frozen=True)
+class LoopPlayback:
+    """For a loop that is stable only up to some input."""
 
+    format: AudioFormat
+    loops: LoopFactory
+    find_stable_input: Callable[[], float]  # it may take a long simulation
+    signal_gain: float = 1.0  # the most that a tone gains, above those that the loop was tried on
+    full_scale = None
 
-def overload_note(count: int, stable_input: float, peak: float) -> str:
-    return (
-        f"The loop overloaded on {count:,} samples. It is stable up to {stable_input:g}, and its "
-        f"input peaks at {peak:.2f}. Lower --gain."
-    )
+    @cached_property
+    def _stable_input(self) -> float:
+        return self.find_stable_input()
+
+    def rates(self, source: Source, output: Path) -> Rates:
+        return audio_rates(self.format, source, output)
+
+    def new_float_loop(self) -> Loop:
+        return self.loops()
+
+    def audio_gain(self, peak: float) -> float:
+        """At most 1, and in whole tenths of a dB."""
+        allowed = self._stable_input / self.signal_gain
+        if peak <= allowed or not allowed:
+            return 1.0
+        return 10 ** (math.floor(200 * math.log10(allowed / peak)) / 200)
+
+    def overload_note(self, count: int, peak: float) -> str:
+        if not self._stable_input:
+            return (
+                "The loop is unstable at any input. Lower its peak gain or order, or raise levels."
+            )
+        return (
+            f"The loop overloaded on {count:,} samples. It is stable up to {self._stable_input:g}, "
+            f"and its input peaks at {peak:.2f}. Lower --gain."
+        )

@@ -73,7 +73,10 @@ def _allowed(source: Source, block: Floats) -> tuple[np.ndarray, str]:
         return np.abs(block) <= 1e100, "it must be a finite number. Correct it"
     if source.audio_rate:  # audio may pass full scale, as it is lowered to fit
         return np.abs(block) <= 1e6, "full scale runs from -1 to 1. Correct it"
-    rule = "full scale runs from -1 to 1. Correct it, or give --words if these are input words"
+    rule = (
+        "full scale runs from -1 to 1. Correct it, with decimal points and a heading above any "
+        "column of times, or give --words if these are input words"
+    )
     return np.abs(block) <= 1, rule
 
 

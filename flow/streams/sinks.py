@@ -1,39 +1,27 @@
 """Writes blocks of frames by channels as WAV, CSV, NPY or DSF."""
 
 import struct
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import soundfile
 
 from ...model.arrays import Floats, Words
-from ...spec.errors import InputError
 
 DSD_RATES = tuple(base * 64 << octave for octave in range(5) for base in (44_100, 48_000))
 _DSF_BLOCK = 4096  # bytes of one channel
 _DSF_HEADER = 92
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch file that takes the place of `path` only once it is whole."""
-    try:
-        with TemporaryDirectory(prefix=".staging-", dir=path.parent) as folder:
-            yield (scratch := Path(folder, f"output{path.suffix}"))
-            scratch.replace(path)
-    except (OSError, soundfile.LibsndfileError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error.error_string
-        raise InputError(f"{path}: cannot be written ({cause}). Choose another with -o.") from None
-
-
 def write_wav(path: Path, blocks: Iterable[Floats], rate: int, channels: int, subtype: str) -> None:
     """soundfile clips what passes full scale, unless the subtype is FLOAT."""
-    with soundfile.SoundFile(path, "w", rate, channels, subtype, format="WAV") as file:
-        for block in blocks:
-            file.write(block)
+    try:
+        with soundfile.SoundFile(path, "w", rate, channels, subtype, format="WAV") as file:
+            for block in blocks:
+                file.write(block)
+    except soundfile.LibsndfileError as error:
+        raise OSError(0, error.error_string) from None
 
 
 def write_csv(path: Path, blocks: Iterable[Words]) -> None:

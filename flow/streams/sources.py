@@ -13,9 +13,10 @@ import soundfile
 from ...model.arrays import Floats
 from ...spec.errors import InputError
 from ...spec.text import unreadable
-from .csv_rows import csv_rows
+from .csv_rows import csv_table
 
 MAX_CHANNELS = 8
+MAX_CSV_BYTES = 2**31
 AUDIO_RATES = (1_000, 768_000)
 
 
@@ -28,7 +29,7 @@ class Source:
     audio_rate: int | None = None  # None if the samples are at the modulator's own rate
     deep: bool = False  # audio of more than 24 bits
     word_bits: int | None = None  # set if the numbers are input words, not parts of full scale
-    cut_short: bool = False
+    notes: tuple[str, ...] = ()
     full_scale: float | None = None  # set if the numbers have units, and so may be of any size
 
 
@@ -53,9 +54,10 @@ def _wav(path: Path) -> Source:
 
     # libsndfile reads what is there, and only logs that the header promised more.
     cut_short = bool(re.search(r"^data : \d+ \(should be", info.extra_info, re.MULTILINE))
+    notes = (f"{path} is shorter than its header says: {info.frames:,} samples were read.",)
     deep = info.subtype in ("PCM_32", "FLOAT", "DOUBLE")
     return Source(
-        path, info.channels, info.frames, read, info.samplerate, deep, cut_short=cut_short
+        path, info.channels, info.frames, read, info.samplerate, deep, notes=notes * cut_short
     )
 
 
@@ -101,14 +103,27 @@ def _npy(path: Path, input_bits: int, words: bool) -> Source:
     return Source(path, channels, frames, read, word_bits=input_bits if words else None)
 
 
+def _check_channels(path: Path, channels: int) -> None:
+    if channels > MAX_CHANNELS:
+        raise InputError(
+            f"{path}: has {channels} channels, but the limit is {MAX_CHANNELS}. "
+            "Split it, or check that each sample has a row of its own."
+        )
+
+
 def _csv(path: Path, word_bits: int | None) -> Source:
+    if path.stat().st_size > MAX_CSV_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_CSV_BYTES:,} bytes. Use NPY.")
+    table = csv_table(path, bool(word_bits))
+    _check_channels(path, table.channels)
+
     def read(size: int) -> Iterator[Floats]:
-        rows = csv_rows(path)
+        rows = table.rows()
         while block := list(islice(rows, size)):
             yield np.array(block)
 
-    rows = csv_rows(path)
-    return Source(path, len(next(rows)), 1 + sum(1 for _ in rows), read, word_bits=word_bits)
+    frames = sum(1 for _ in table.rows())
+    return Source(path, table.channels, frames, read, word_bits=word_bits, notes=table.notes)
 
 
 def open_source(path: Path, input_bits: int, words: bool) -> Source:
@@ -127,10 +142,6 @@ def open_source(path: Path, input_bits: int, words: bool) -> Source:
     else:
         source = _wav(path) if suffix == ".wav" else _npy(path, input_bits, words)
     if not source.frames or not source.channels:
-        raise InputError(f"{path}: holds no samples. Check the file.")
-    if source.channels > MAX_CHANNELS:
-        raise InputError(
-            f"{path}: has {source.channels} channels, but the limit is {MAX_CHANNELS}. "
-            "Split it, or check that each sample has a row of its own."
-        )
+        raise InputError(f"{path}: holds no samples, or its header says so. Save it again.")
+    _check_channels(path, source.channels)
     return source

@@ -1,0 +1,22 @@
+"""Shares a budget for rounding errors among the places where bits are dropped."""
+
+import numpy as np
+
+from ..model.arrays import Floats
+
+
+def shortest_fractions(
+    prices: Floats, least: Floats | float = -np.inf, whole: Floats | float = np.inf
+) -> Floats:
+    """Fractions f from `least` up, with sum(price 2^-f) <= 1. At `whole`, nothing is dropped."""
+
+    def spent(fractions: Floats) -> Floats:
+        return prices * 2.0**-fractions * (fractions < whole)
+
+    even = np.ceil(np.log2(np.maximum(prices * prices.size, 2.0**-60)))
+    fractions = np.minimum(np.maximum(even, least), whole)
+    while True:
+        extra = np.where(fractions > least, spent(fractions - 1) - spent(fractions), np.inf)
+        if spent(fractions).sum() + extra.min() > 1:
+            return fractions
+        fractions[extra.argmin()] -= 1

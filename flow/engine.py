@@ -1,0 +1,119 @@
+"""A design's engines, for a user's own tests."""
+
+import tempfile
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..datapath.graph import signed_range
+from ..model.arrays import Floats, Words
+from ..spec.errors import InputError
+from .kinds import Design, kind_of
+from .store import load_design
+
+Stream = Callable[[Words], tuple[Words, int]]
+
+
+def check_engine(design: Design, folder: Path, name: str, others: tuple[str, ...] = ()) -> None:
+    from ..cosim.engines import ENGINES
+
+    if name not in (names := ["float", *ENGINES, *others]):
+        raise InputError(f"there is no engine {name!r}. Choose {', '.join(names)}.")
+    if name != "float" and (reason := kind_of(design.spec).no_code_reason):
+        raise InputError(f"{folder}: {reason} Use --engine float.")
+    if name != "float" and design.graph is None:
+        raise InputError(
+            f"{folder}: holds only a floating design, which the {name} engine cannot "
+            "run. Run build first, or use --engine float."
+        )
+
+
+def started(
+    design: Design, folder: Path, name: str, stack: ExitStack
+) -> tuple[str, Callable[[], AbstractContextManager[Stream]]]:
+    """What runs, and a way to open a channel of it at rest."""
+    from ..cosim.engines import ENGINES
+    from ..cosim.sources import Sources
+
+    if name == "float" or design.graph is None:
+        playback, lsb = kind_of(design.spec).playback(design, True), 2.0 ** (1 - design.input_bits)
+
+        def channel() -> AbstractContextManager[Stream]:
+            loop = playback.new_float_loop()
+            return nullcontext(lambda words: loop.process(words * lsb))
+
+        return "the floating model", channel
+    scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    engine = ENGINES[name](Sources(folder, design.spec.name, design.graph), scratch)
+    return engine.label, engine.stream
+
+
+class Engine:
+    """One channel of the design in `folder`, from rest. Use it in a `with`, or call `close`."""
+
+    def __init__(self, folder: str | Path, name: str = "fixed") -> None:
+        design = load_design(Path(folder))
+        check_engine(design, Path(folder), name)
+        if "input_bits" not in design.io:
+            raise InputError(f"{folder}: a continuous design takes no words. Use run or to_scipy.")
+        self.io = design.io
+        self.overloads = 0
+        self._limits, self._channel = signed_range(design.input_bits), ExitStack()
+        with ExitStack() as stack:
+            self.label, self._open = started(design, Path(folder), name, stack)
+            stack.callback(self._channel.close)
+            self.reset()
+            self._stack = stack.pop_all()
+
+    def reset(self) -> None:
+        """Puts the core at rest, and `overloads` at 0."""
+        self._channel.close()
+        self._stream: Stream | None = self._channel.enter_context(self._open())
+        self.overloads = 0
+
+    def run(self, words: ArrayLike) -> Words:
+        """The codes of the next input words."""
+        if self._stream is None:
+            raise InputError(f"{self.label}: is closed. Use the engine inside its with block.")
+        given, (low, high) = np.asarray(words), self._limits
+        if given.shape == (0,):
+            return np.zeros(0, np.int64)
+        is_flat = given.ndim == 1 and given.dtype.kind in "iu"
+        if not is_flat or given.min() < low or given.max() > high:
+            raise InputError(
+                f"words must be a flat list of whole numbers from {low} to {high}. "
+                "to_words makes them from values."
+            )
+        codes, overloads = self._stream(given.astype(np.int64))
+        self.overloads += overloads
+        return codes
+
+    def step(self, word: int) -> int:
+        """The code of the next input word."""
+        return int(self.run([word])[0])
+
+    def to_words(self, values: ArrayLike) -> Words:
+        """The nearest input words, held to their range."""
+        words = np.rint(np.asarray(values, float) / self.io["input_lsb"])
+        if np.isnan(words).any():
+            raise InputError("values has a NaN, which no word stands for. Correct it.")
+        return words.clip(*self._limits).astype(np.int64)
+
+    def to_values(self, codes: ArrayLike) -> Floats:
+        """What output codes stand for."""
+        return self.io["output_offset"] + np.asarray(codes, float) * self.io["output_lsb"]
+
+    def close(self) -> None:
+        """Ends the simulator, and removes its scratch files."""
+        self._stream = None
+        self._stack.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()

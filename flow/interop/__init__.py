@@ -1,0 +1,1 @@
+"""The types of scipy, python-control and Schreier's toolbox, in and out."""

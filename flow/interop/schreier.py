@@ -1,0 +1,101 @@
+"""The NTF and the ABCD matrix of Schreier's toolbox, and the .mat files that hold them."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat, savemat
+
+from ...datapath.cifb.coefficients import Cifb, sections_for
+from ...model.arrays import Floats
+from ...model.transfer import Transfer
+from ...spec.errors import InputError
+from ...spec.text import unreadable
+from ..folder import replacing
+
+MAX_MAT_BYTES = 10_000_000
+_MAX_STATES = 64
+_NAMES = (("z", "p", "k"), ("zeros", "poles", "k"))
+_SAVE = "In MATLAB: [z, p, k] = zpkdata(ntf, 'v'); save('ntf.mat', 'z', 'p', 'k', '-v7')"
+
+
+def abcd_of(ntf: Transfer, stf: Transfer) -> Floats:
+    """A CIFB with the inputs u and v. `stf` is 1, or a gain over the NTF's poles."""
+    cifb = Cifb.with_poles(sections_for(ntf.zeros), ntf.poles)
+    order, feedback = cifb.order, np.array(cifb.feedback)
+    change = np.eye(order) + np.eye(order, k=-1) - cifb.local_feedback
+    feed_in = stf.gain * np.eye(order + 1)[0] if stf.poles else np.append(feedback, 1)
+    return np.column_stack([np.vstack([change, np.eye(order)[-1]]), feed_in, [*-feedback, 0]])
+
+
+def _from_abcd(matrix: Any) -> Transfer:
+    abcd = np.asarray(matrix, float)
+    order = len(abcd) - 1
+    if not 0 < order <= _MAX_STATES or abcd.shape != (order + 1, order + 2):
+        raise ValueError(f"ABCD is {abcd.shape}, but one quantiser needs n + 1 rows of n + 2")
+    if abcd[-1, -1]:
+        raise ValueError("ABCD's last entry is not 0, so the loop has no delay")
+    # Less the identity, which keeps the digits of roots near z = 1.
+    change = abcd[:-1, :order] - np.eye(order)
+    closed = change + np.outer(abcd[:-1, -1], abcd[-1, :order])
+    zeros, poles = (1 + np.linalg.eigvals(each).astype(complex) for each in (change, closed))
+    return Transfer.from_roots(zeros, poles)
+
+
+def _from_roots(zeros: Any, poles: Any, gain: Any) -> Transfer:
+    zeros, poles = (np.asarray(roots, complex).ravel() for roots in (zeros, poles))
+    return Transfer.from_roots(zeros, poles, np.asarray(gain, complex).item().real)
+
+
+def _from_variables(variables: Mapping[str, Any]) -> Transfer:
+    structs = [value for value in variables.values() if isinstance(value, Mapping)]
+    holders = [variables["ntf"]] if isinstance(variables.get("ntf"), Mapping) else structs
+    found = [
+        _from_roots(*(holder[name] for name in names))
+        for holder in (variables, *holders)
+        for names in _NAMES
+        if all(name in holder for name in names)
+    ]
+    if len(set(found)) > 1:
+        raise ValueError("it holds several transfer functions")
+    if not (found or "ABCD" in variables):
+        raise ValueError(
+            "it has no ABCD, and no z, p and k. A zpk object can be read only by MATLAB"
+        )
+    return found[0] if found else _from_abcd(variables["ABCD"])
+
+
+def _variables(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > MAX_MAT_BYTES:
+            raise InputError(f"{path}: larger than the limit of {MAX_MAT_BYTES:,} bytes. {_SAVE}")
+        file = path.open("rb")
+    except OSError as error:
+        raise unreadable(path, error) from None
+    with file:
+        try:
+            return loadmat(file, simplify_cells=True)
+        except Exception as error:  # scipy has no one type for a damaged file
+            raise InputError(
+                f"{path}: not a .mat file of version 4 to 7 ({error}). {_SAVE}"
+            ) from None
+
+
+def read_ntf(source: Any) -> Transfer:
+    is_file = isinstance(source, str | os.PathLike)
+    try:
+        if is_file:
+            return _from_variables(_variables(Path(source)))
+        return _from_roots(*source) if isinstance(source, tuple) else _from_abcd(source)
+    except (TypeError, ValueError) as error:
+        subject, remedy = (source, _SAVE) if is_file else ("ntf", "Give ABCD, or (z, p, k).")
+        raise InputError(f"{subject}: {error}. {remedy}") from None
+
+
+def write_mat(path: Path, ntf: Transfer, stf: Transfer) -> None:
+    zeros, poles = (np.array(roots, complex) for roots in (ntf.zeros, ntf.poles))
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        variables = {"z": zeros, "p": poles, "k": ntf.gain, "ABCD": abcd_of(ntf, stf)}
+        savemat(file, variables, oned_as="column")

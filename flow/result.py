@@ -1,0 +1,119 @@
+"""A design, as the Python API gives it."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from ..model.arrays import Floats
+from ..model.transfer import Transfer
+from ..spec.errors import InputError
+from .kinds import Design, kind_of
+from .store import design_json
+from .summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .interop.systems import Period
+
+
+def figures_of(design: Design) -> dict[str, float]:
+    """The kind's own, the two that matter most first, and then the size of its core."""
+    from ..datapath.adder_trees import estimated_cells
+
+    figures = dict(kind_of(design.spec).summary(design).figures)
+    if graph := design.graph:
+        figures["state_bits"] = sum(register.width for register in graph.registers)
+        figures["cells_estimate"] = estimated_cells(graph)
+        figures |= {"adders": graph.adders, "widest_word_bits": graph.widest_word}
+    return figures
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """All is public except `design`, `summary` and `of`. `fixed` asks for the rounded design."""
+
+    design: Design
+    summary: Summary
+    notes: tuple[str, ...]
+    folder: Path | None
+
+    @classmethod
+    def of(cls, design: Design, folder: Path | None, *notes: str) -> Self:
+        summary = kind_of(design.spec).summary(design)
+        return cls(design, summary, (*summary.cautions, *notes), folder)
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """The design, with the keys of `design.json` except `files`."""
+        data = json.loads(design_json(self.design, {}))
+        del data["files"]
+        return data
+
+    @cached_property
+    def figures(self) -> dict[str, float]:
+        """The headline figures, as a sweep's table has them."""
+        return figures_of(self.design)
+
+    def _system(self, fixed: bool) -> tuple[Transfer, "Period"]:
+        spec = self.design.spec
+        period = 1 / spec.sample_rate if spec.sample_rate else True
+        if not fixed:
+            return self.design.transfer, None if spec.is_continuous else period
+        if not self.design.graph:
+            raise InputError(f"{spec.name}: has no fixed-point design. Build it, or omit fixed.")
+        return Transfer.from_json(self.data["fixed"]["transfer"]), period
+
+    def to_scipy(self, *, fixed: bool = False) -> Any:
+        """`transfer` as a `scipy.signal.ZerosPolesGain`."""
+        from .interop.systems import scipy_system
+
+        return scipy_system(*self._system(fixed))
+
+    def to_control(self, *, fixed: bool = False) -> Any:
+        """`transfer` as a `control.StateSpace`, or a `TransferFunction` if it is improper."""
+        from .interop.systems import control_system
+
+        return control_system(*self._system(fixed))
+
+    def _ntf_and_stf(self, fixed: bool) -> tuple[Transfer, Transfer]:
+        ntf, spec = self._system(fixed)[0], self.design.spec
+        if (stf := kind_of(spec).signal_transfer(self.design, fixed)) is None:
+            raise InputError(f"{spec.name}: only a discrete modulator has an ABCD. Use to_scipy.")
+        return ntf, stf
+
+    def to_abcd(self, *, fixed: bool = False) -> Floats:
+        """A modulator's loop filter, in the form of Schreier's toolbox."""
+        from .interop.schreier import abcd_of
+
+        return abcd_of(*self._ntf_and_stf(fixed))
+
+    def save_mat(self, path: str | Path, *, fixed: bool = False) -> None:
+        """Writes a modulator's `z`, `p`, `k` and `ABCD` for MATLAB or Octave."""
+        from .interop.schreier import write_mat
+
+        write_mat(Path(path), *self._ntf_and_stf(fixed))
+
+    def plot(self, axes: "Axes | None" = None) -> "Axes":
+        """Draws the gain of `transfer`, and of the rounded one, on `axes` or in a new figure."""
+        from .report.response import draw_gains
+
+        if axes is None:
+            from matplotlib import pyplot
+
+            axes = pyplot.figure().add_subplot()
+        versions = {"floating": False, **({"fixed point": True} if self.design.graph else {})}
+        draw_gains(axes, {label: self._system(fixed) for label, fixed in versions.items()})
+        return axes
+
+    def __repr__(self) -> str:
+        lines = filter(None, [*self.summary.table("fixed point"), self.summary.hardware])
+        heading = f"{self.design.spec.name}: {self.summary.title}"
+        return "\n".join([heading, *(f"  {line}" for line in lines)])
+
+    def _repr_html_(self) -> str:
+        from .report.response import notebook_html
+
+        return notebook_html(self.design, self.summary, self.notes, self.plot, self.folder)
