@@ -7,6 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import dask
 from distributed import LocalCluster
 
 SPEC = Path(__file__).parent.parent / "examples/compact.toml"
@@ -31,6 +32,7 @@ def timed(label: str, cores: int, *options: str) -> tuple[float, bytes]:
 
 if __name__ == "__main__":
     (two, table), (one, same) = timed("Two cores", 2), timed("One core", 1)
+    dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
     with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
         _, through_dask = timed("Dask", 2, "--scheduler", cluster.scheduler_address)
     print(f"{one / two:.2f} times faster. The tables are equal: {table == same == through_dask}.")

@@ -206,7 +206,7 @@ def test_bounds_that_cannot_be_met_are_named_with_the_frequency(keys, message):
         ({"lower": [level(0, 1, 0, gain=1)]}, "both gain and gain_db"),
         ({"lower": [level(2, 1, 0)]}, "lower edge first"),
         ({"lower": [level(0, 1, 0, slope=-20)]}, "not dB a decade"),
-        ({"lower": [{"band": [0, 1], "gain_dB": 0}]}, "Did you mean gain_db"),
+        ({"lower": [{"band": [0, 1], "gaindb": 0}]}, "Did you mean gain_db"),
         ({"phase": [{"band": [0, 1], "degrees": [0, 1]}]}, "Keep one kind"),
         ({"poles": [[1.5, 0]]}, "unstable"),
         ({"poles": [[0.5, 0.5]]}, "without its conjugate"),

@@ -34,7 +34,7 @@ def in_c(keys, folder):
     files, name = c_files(kind.core(design), Vectors([], [], [])), keys["name"]
     for suffix in "hc":
         (folder / f"{name}.{suffix}").write_text(files[f"{name}.{suffix}"])
-    return shared_library([folder / f"{name}.c"], folder / "core.so"), Result.of(design).data
+    return shared_library([folder / f"{name}.c"], folder / "core.so"), Result.of(design, None).data
 
 
 def built(folder, tmp_path):

@@ -38,7 +38,7 @@ refusal = partial(refusal_of, "pendulum")
         ({"signal_range": None}, "signal_range is missing"),
         ({"step": 1e-6}, "step is 1e-06.*65,536 levels"),
         ({"sample_time": 0.1}, r"It belongs under \[plant\]"),
-        ({"kind": "quantiser"}, 'kind is "quantiser".*"quantizer"'),
+        ({"kind": "quantizor"}, 'kind is "quantizor".*"quantizer"'),
     ],
 )
 def test_a_malformed_loop_is_refused_by_name(tmp_path, changes, words):

@@ -128,8 +128,9 @@ def test_files_that_are_missing_or_broken_fail_by_name(copy):
 
 
 def _alter_a_product(design):
-    product = next(node for node in design["fixed"]["graph"]["nodes"] if node["name"] == "sum_2")
-    product["params"][-1] *= -1
+    """A term is left out, since a larger one would be refused as wrapping around."""
+    total = next(node for node in design["fixed"]["graph"]["nodes"] if node["name"] == "sum_2")
+    del total["operands"][1], total["params"][1]
 
 
 @pytest.mark.parametrize(
