@@ -60,8 +60,7 @@ class Engine:
         check_engine(design, Path(folder), name)
         if "input_bits" not in design.io:
             raise InputError(f"{folder}: a continuous design takes no words. Use run or to_scipy.")
-        self.io = design.io
-        self.overloads = 0
+        self.io, self.overloads, self._is_open = design.io, 0, True
         self._limits, self._channel = signed_range(design.input_bits), ExitStack()
         with ExitStack() as stack:
             self.label, self._open = started(design, Path(folder), name, stack)
@@ -69,16 +68,20 @@ class Engine:
             self.reset()
             self._stack = stack.pop_all()
 
+    def _check_is_open(self) -> None:
+        if not self._is_open:
+            raise InputError(f"{self.label}: is closed. Use the engine inside its with block.")
+
     def reset(self) -> None:
         """Puts the core at rest, and `overloads` at 0."""
+        self._check_is_open()
         self._channel.close()
-        self._stream: Stream | None = self._channel.enter_context(self._open())
+        self._stream = self._channel.enter_context(self._open())
         self.overloads = 0
 
     def run(self, words: ArrayLike) -> Words:
         """The codes of the next input words."""
-        if self._stream is None:
-            raise InputError(f"{self.label}: is closed. Use the engine inside its with block.")
+        self._check_is_open()
         given, (low, high) = np.asarray(words), self._limits
         if given.shape == (0,):
             return np.zeros(0, np.int64)
@@ -109,7 +112,7 @@ class Engine:
 
     def close(self) -> None:
         """Ends the simulator, and removes its scratch files."""
-        self._stream = None
+        self._is_open = False
         self._stack.close()
 
     def __enter__(self) -> Self:

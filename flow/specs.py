@@ -1,15 +1,15 @@
 """From a spec as a caller gives it, a file or nested dictionaries, to the floating design."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 from ..spec.errors import InfeasibleError, InputError
-from ..spec.reading import Spec, parse_spec, read_toml
-from .interop.keys import plain_keys
+from ..spec.reading import Spec, has_key, parse_spec, read_toml
+from .interop.keys import Timebase, plain_value
 from .kinds import Design, kind_of
 from .progress import Progress
 
@@ -28,24 +28,42 @@ def naming(subject: Path) -> Iterator[None]:
 class GivenSpec:
     keys: dict[str, Any]
     source: Path  # names it in errors, and is where its paths start
-    periods: Mapping[str, float]  # of each sampled system that it was given with, by key
+    timebases: Sequence[Timebase] = ()  # of the systems that it was given with
 
     @classmethod
     def of(cls, spec: SpecLike) -> Self:
         if not isinstance(spec, Mapping):
-            return cls(read_toml(Path(spec)), Path(spec), {})
-        keys, periods = plain_keys(spec)
-        return cls(keys, Path("spec"), periods)
+            return cls(read_toml(Path(spec)), Path(spec))
+        keys, timebases = plain_value(spec)
+        return cls(keys, Path("spec"), timebases)
 
     def parsed(self) -> Spec:
-        spec = parse_spec(self.keys, str(self.source))
-        for key, period in self.periods.items():
-            if spec.sample_rate and not math.isclose(period * spec.sample_rate, 1, rel_tol=1e-6):
+        for each in self.timebases:
+            if (
+                each.key == "weight"
+                and not each.is_discrete
+                and not has_key(self.keys, "weight.domain")
+            ):
                 raise InputError(
-                    f"{self.source}: {key} is sampled every {period:g} s, but {spec.rate_key} "
-                    f"makes that {1 / spec.sample_rate:g} s. Sample it at the design's rate."
+                    f"{self.source}: weight is in s, but this kind's is in z. Sample it."
                 )
+        spec = parse_spec(self.keys, str(self.source))
+        for fault in (fault for each in self.timebases for fault in _timebase_faults(each, spec)):
+            raise InputError(f"{self.source}: {fault}")
         return spec
+
+
+def _timebase_faults(system: Timebase, spec: Spec) -> Iterator[str]:
+    mask_is_in_s = spec.is_continuous and not system.key.startswith("weight")
+    if system.is_a_bound and system.is_discrete == mask_is_in_s:
+        given, wanted = "zs" if mask_is_in_s else "sz"
+        yield f"{system.key} is a system in {given}, but its mask is in {wanted}. Convert it."
+    period, rate = system.period, spec.sample_rate
+    if period and rate and not math.isclose(period * rate, 1, rel_tol=1e-6):
+        yield (
+            f"{system.key} is sampled every {period:g} s, but {spec.rate_key} makes that "
+            f"{1 / rate:g} s. Sample it at the design's rate."
+        )
 
 
 def with_its_weight(spec: Spec, source: Path) -> Spec:

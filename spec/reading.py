@@ -61,9 +61,14 @@ def plain_spelling(
         raise InputError(f"{source}: {error}") from None
 
 
-def known_key(data: Mapping[str, Any], key: str, source: str) -> None:
-    """Refuses a dotted key that this spec's kind does not have."""
-    if key not in (fields := spec_fields(_model_for(data))):
+def has_key(data: Mapping[str, Any], key: str) -> bool:
+    """Whether this spec's kind has that dotted key."""
+    return key in spec_fields(_model_for(data))
+
+
+def check_key(data: Mapping[str, Any], key: str, source: str) -> None:
+    if not has_key(data, key):
+        fields = spec_fields(_model_for(data))
         raise InputError(f"{source} {_unknown_key(key.split('.'), fields)}")
 
 

@@ -45,7 +45,9 @@ def respelt(data: Mapping[str, Any], fields: Mapping[str, FieldInfo]) -> dict[st
 
     def text(value: str, key: str) -> str | float:
         if not (unit := unit_of(fields[key])) or value == "inf":
-            known = {folded(choice): choice for choice in _choices(fields[key].annotation)}
+            # A weight may be given as its curve alone.
+            choices = _choices(fields.get(f"{key}.curve", fields[key]).annotation)
+            known = {folded(choice): choice for choice in choices}
             return known.get(folded(value), value)
         try:
             return quantity(value, frequency_unit if unit == FREQUENCY else unit)

@@ -29,7 +29,7 @@ def quantity(text: str, unit: str) -> float:
         raise ValueError(f'a comma could stand for decimals or for thousands. Try "{example}"')
     if not (found := re.fullmatch(pattern, text.strip().replace("\u2212", "-"))):
         raise ValueError(f'it must be a number, or text with a unit of {unit}. Try "{example}"')
-    if found["prefix"] + found["unit"] == "mhz":
+    if unit == "Hz" and found["prefix"] == "m" and found["unit"] != "Hz":
         raise ValueError('that could be milli or mega. Write "mHz" or "MHz"')
     power = int(found["power"] or 0) + prefixes[found["prefix"]]
     return float(f"{found['digits'].replace('_', '')}e{power}")

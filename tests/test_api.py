@@ -13,10 +13,12 @@ from helpers import BASIC, EXAMPLES, ROOT, cli, example, stored
 from matplotlib.figure import Figure
 from noiseshaper import flow
 from noiseshaper.cli import main
+from noiseshaper.flow.interop.systems import control_system
 from noiseshaper.flow.specs import GivenSpec
 from noiseshaper.model.control import ControlLoop
 from noiseshaper.model.reach import Reach
 from noiseshaper.model.shaper import PLAIN_ROUNDING
+from noiseshaper.model.transfer import Transfer
 from scipy import signal
 from scipy.io import loadmat, savemat
 
@@ -75,6 +77,17 @@ def test_a_controller_of_either_library_gives_the_loop_of_the_file(make):
         ),
         (OVEN | {"plant": LAGS}, "plant.sample_time is missing"),
         (OVEN | {"plant": control.frd([1, 1], [1, 2])}, "not a linear model"),
+        (OVEN | {"weight": LAGS}, "weight is in s"),
+        (example("pink", upper=[{"band": [0, 1], "system": LAGS}]), "upper.1 is a system in s"),
+        (
+            example(
+                "pink",
+                upper=[
+                    {"band": [0, 1], "system": control.tf(1, [1, 0], dt)} for dt in (1, 1 / 48e3)
+                ],
+            ),
+            "upper.1 is sampled every 1 s",
+        ),
         (BASIC | {"ntf": LAGS}, "ntf is continuous"),
         (BASIC | {"ntf": signal.dlti([1], [0], 2)}, "must be 1 there"),
         (BASIC | {"osr": LAGS}, "osr cannot be this object"),
@@ -111,6 +124,14 @@ def test_both_libraries_get_the_stored_response(build, fixed, request):
     ]
     assert theirs(GRID) == pytest.approx(at(ours), rel=1e-5, abs=1e-12)
     assert ours.dt == theirs.dt == 1 / result.design.spec.sample_rate
+
+
+@pytest.mark.parametrize("order", [0, 21, 100])
+def test_python_control_gets_an_fir_of_any_order(order):
+    taps = signal.firwin(order + 1, 0.313)
+    system = control_system(Transfer.from_roots(np.roots(taps), np.zeros(order), taps[0]), True)
+    assert system.nstates == order
+    assert system(GRID) == pytest.approx(np.polyval(taps[::-1], 1 / GRID), abs=1e-8)
 
 
 @pytest.mark.parametrize("build", ["dac", "second_order"])

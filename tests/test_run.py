@@ -146,11 +146,13 @@ ROWS = [(0.25, -0.125), (0.5, 0.0625), (-0.375, 0.0)] * 20
         ("T,L,R\ns,V,V\n" + "".join(f"{n},{a},{b}\n" for n, (a, b) in enumerate(ROWS))).encode(),
         ("l,r,TIME\n" + "".join(f"{a},{b},{n}\n" for n, (a, b) in enumerate(ROWS))).encode(),
         ("Time;l;r\n" + "".join(f"12:00:{n};{a};{b}\n" for n, (a, b) in enumerate(ROWS))).encode(),
+        ("Date,5 May\nl,second\n" + "".join(f"{a},{b}\n" for a, b in ROWS)).encode(),
+        (",t,l,r\n" + "".join(f"{n},{n / 99},{a},{b}\n" for n, (a, b) in enumerate(ROWS))).encode(),
         "".join(f"{a},{b}\n".replace("-", "\u2212") for a, b in ROWS).encode(),
     ],
     ids=[
         *("plain", "utf-16", "semicolons", "time column", "quoted", "names", "title", "pandas"),
-        *("units", "time last", "time of day", "minus sign"),
+        *("units", "time last", "time of day", "date above", "index and time", "minus sign"),
     ],
 )
 def test_a_csv_reads_like_an_npy_however_it_was_saved(ladder, tmp_path, content):
@@ -162,7 +164,7 @@ def test_a_csv_reads_like_an_npy_however_it_was_saved(ladder, tmp_path, content)
 
 
 @pytest.mark.parametrize("heading", ["", "Force\n"])
-@pytest.mark.parametrize("column", ["0,5 -0,25", "1,5 2,05", "3 1,5", "1,5E-03 2,5"])
+@pytest.mark.parametrize("column", ["0,5 -0,25", "1,5 2,05", "3 1,5"])
 def test_decimal_commas_in_a_lone_column_are_not_two_channels(pendulum, tmp_path, heading, column):
     (tmp_path / "in.csv").write_text(heading + column.replace(" ", "\n"))
     np.save(tmp_path / "in.npy", [float(x) for x in column.replace(",", ".").split()])
@@ -172,8 +174,9 @@ def test_decimal_commas_in_a_lone_column_are_not_two_channels(pendulum, tmp_path
     assert codes[0] == codes[1]
 
 
-def test_whole_numbers_that_could_have_decimal_commas_get_a_note(pendulum, tmp_path):
-    (tmp_path / "in.csv").write_text("1,5\n2,5\n")
+@pytest.mark.parametrize("text", ["1,5\n2,5\n", "Force, N\n0,5\n-0,2\n", "0,0\n0,1e-05\n"])
+def test_whole_numbers_that_could_have_decimal_commas_get_a_note(pendulum, tmp_path, text):
+    (tmp_path / "in.csv").write_text(text)
     result = flow.run(pendulum, tmp_path / "in.csv", tmp_path / "out.csv")
     assert (result.channels, "decimal comma" in result.notes[0]) == (2, True)
 
@@ -320,8 +323,9 @@ def test_an_interrupted_run_leaves_no_output(ladder, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["in.npy"]
 
 
-def test_a_wav_that_is_cut_short_is_read_with_a_note(ladder, tmp_path):
-    soundfile.write(source := tmp_path / "in.wav", tones(48_000, [997], 0.1), 48_000)
+@pytest.mark.parametrize("form", ["WAV", "WAVEX", "RF64"])
+def test_a_wav_that_is_cut_short_is_read_with_a_note(ladder, tmp_path, form):
+    soundfile.write(source := tmp_path / "in.wav", tones(48_000, [997], 0.1), 48_000, format=form)
     assert flow.run(ladder, source, tmp_path / "out.wav").notes == ()
     source.write_bytes(source.read_bytes()[:5001])
     assert "shorter than its header" in flow.run(ladder, source, tmp_path / "out.wav").notes[0]

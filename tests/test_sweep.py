@@ -9,7 +9,9 @@ import pytest
 from distributed import LocalCluster
 from helpers import EXAMPLES, cli, example, snapshot
 from noiseshaper import flow
-from noiseshaper.flow.sweeps.grid import parse_vary
+from noiseshaper.flow.specs import GivenSpec
+from noiseshaper.flow.sweeps.grid import Grid, parse_vary
+from scipy.signal import dlti
 
 SPEC = EXAMPLES / "lowpass.toml"
 VARY = ["--vary", "upper.2.gain_db=-40,-50 dB", "--vary", "Order=minimum,2,=1+1"]
@@ -82,6 +84,15 @@ def test_a_sweep_in_which_nothing_succeeds_fails_and_keeps_its_table(tmp_path):
     assert (result.exit_code, table(tmp_path)[0]["status"]) == (1, "failed")
 
 
+def test_each_varied_system_is_held_to_its_own_rate():
+    plants = [dlti([1], [1, -0.9], dt=dt) for dt in (1.0, 0.5)]
+    given = GivenSpec.of(example("oven", plant=plants[0], controller=dlti([0.1], [1], dt=0.5)))
+    slow, fast = (point for _, point in Grid(given, {"plant": plants}).points())
+    assert fast.parsed().sample_rate == 2
+    with pytest.raises(flow.InputError, match="controller is sampled every"):
+        slow.parsed()
+
+
 def test_values_may_be_ranges_lists_and_bare_text():
     [values] = parse_vary(['x = 2..4, .5, [1, 2], "a,b", true, 48 kHz']).values()
     assert list(values) == [2, 3, 4, 0.5, [1, 2], "a,b", True, "48 kHz"]
@@ -93,6 +104,7 @@ def test_values_may_be_ranges_lists_and_bare_text():
         (["--vary", "ordr=1"], "Did you mean order?"),
         (["--vary", "order"], "lacks a key or a value"),
         (["--vary", "order=1", "--vary", "ORDER=2"], "given twice"),
+        (["--vary", "hardware.input_bits=8", "--vary", "hardware={}"], "or in its table"),
         (["--vary", "order=1..999999999"], "limit of 4,096"),
         (["--vary", "order=-1,-2"], "order is -1"),
         (["--vary", "upper.gain_db=1"], "goes by its number"),

@@ -13,6 +13,19 @@ _DEEPEST = 8
 
 
 @dataclass(frozen=True)
+class Timebase:
+    """What a system's keys may no longer say of it."""
+
+    key: str
+    is_discrete: bool
+    period: float | None
+
+    @property
+    def is_a_bound(self) -> bool:
+        return _name_of(self.key) in ("upper", "lower")
+
+
+@dataclass(frozen=True)
 class _System:
     """One of scipy or of python-control, told by its attributes so that neither is imported."""
 
@@ -118,39 +131,49 @@ _FORMS = {
 }
 
 
-def plain_keys(spec: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float]]:
-    """With the period of each sampled system, by its key. A key whose value is None is left out."""
-    periods = {}
+def _expanded(system: _System) -> dict[str, Any]:
+    name = _name_of(system.key)
+    if name not in _FORMS or not hasattr(system.given, "dt"):
+        raise system.refusal(
+            "cannot be this object. Give a system of scipy or python-control, as one of: "
+            + ", ".join(_FORMS)
+        )
+    return _FORMS[name](system)
 
-    def expanded(given: Any, name: str) -> dict[str, Any]:
-        system = _System(given, name)
-        if name not in _FORMS or not hasattr(given, "dt"):
-            raise system.refusal(
-                "cannot be this object. Give a system of scipy or python-control, as one of: "
-                + ", ".join(_FORMS)
-            )
-        if system.period:
-            periods[name] = system.period
-        return _FORMS[name](system)
 
-    def plain(value: Any, name: str, depth: int) -> Any:
-        if depth > _DEEPEST:
-            raise InputError(f"spec: {name} is nested too deeply. Check its brackets.")
+def _name_of(key: str) -> str:
+    return next((part for part in reversed(key.split(".")) if not part.isdecimal()), "")
+
+
+def plain_value(given: Any, at: str = "") -> tuple[Any, list[Timebase]]:
+    """Of a spec, or of what stands at one dotted key. A key whose value is None is left out."""
+    timebases = []
+
+    def table(entries: Mapping[Any, Any], key: str) -> dict[str, Any]:
+        keys = {name: each for name, each in entries.items() if str(name).lower() != "system"}
+        for name in entries.keys() - keys.keys():
+            keys = _expanded(system := _System(entries[name], key)) | keys
+            timebases.append(Timebase(key, system.is_discrete, system.period))
+        return {
+            name: plain(each, f"{key}.{name}".lower().lstrip("."))
+            for name, each in keys.items()
+            if each is not None
+        }
+
+    def plain(value: Any, key: str) -> Any:
+        if key.count(".") > _DEEPEST:
+            raise InputError(f"spec: {key} is nested too deeply. Check its brackets.")
         if hasattr(value, "dt"):
             value = {"system": value}
         if isinstance(value, Mapping):
-            own = {key: each for key, each in value.items() if key != "system"}
-            keys = expanded(value["system"], name) | own if "system" in value else own
-            return {
-                k: plain(v, str(k).lower(), depth + 1) for k, v in keys.items() if v is not None
-            }
+            return table(value, key)
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if not isinstance(value, list | tuple):
             return str(value) if isinstance(value, PurePath) else value
-        if name not in ("zeros", "poles"):
-            return [plain(each, name, depth + 1) for each in value]
-        entries = (plain(each, "", depth + 1) for each in value)
+        entries = [plain(each, f"{key}.{number}") for number, each in enumerate(value, start=1)]
+        if key.rpartition(".")[2] not in ("zeros", "poles"):
+            return entries
         return [[x.real, x.imag] if isinstance(x, complex | float | int) else x for x in entries]
 
-    return plain(spec, "", 0), periods
+    return plain(given, at), timebases

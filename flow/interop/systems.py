@@ -2,20 +2,31 @@
 
 import importlib
 from functools import reduce
+from itertools import zip_longest
 from operator import mul
 from typing import Any
 
+import numpy as np
 from scipy import signal
 
-from ...model.transfer import Transfer
+from ...model.transfer import Transfer, split_roots
 from ...spec.errors import ToolError
 
+_GOLDEN_RATIO = 1.618034
 Period = float | bool | None  # True if it is sampled at an unknown rate, None if it is continuous
 
 
 def scipy_system(transfer: Transfer, period: Period) -> Any:
     roots = transfer.zeros, transfer.poles, transfer.gain
     return signal.ZerosPolesGain(*roots, **({"dt": period} if period else {}))
+
+
+def _factors(roots: tuple[complex, ...]) -> list[Any]:
+    """Real polynomials of degree 2, and then at most one of degree 1."""
+    reals, uppers = split_roots(roots)
+    groups = [[root, root.conjugate()] for root in uppers]
+    groups += [reals[k : k + 2] for k in range(0, len(reals), 2)]
+    return [np.poly(group).real for group in groups]
 
 
 def control_system(transfer: Transfer, period: Period) -> Any:
@@ -27,5 +38,8 @@ def control_system(transfer: Transfer, period: Period) -> Any:
     roots, dt = (transfer.zeros, transfer.poles, transfer.gain), period or 0
     if len(transfer.zeros) > len(transfer.poles):
         return control.zpk(*roots, dt)
-    sections = signal.zpk2sos(*roots, pairing="minimal", analog=not period)
-    return reduce(mul, (control.ss(control.tf(row[:3], row[3:], dt)) for row in sections))
+    pairs = zip_longest(_factors(transfer.zeros), _factors(transfer.poles), fillvalue=[1.0])
+    sections = [control.ss(control.tf(top, bottom, dt)) for top, bottom in pairs]
+    # Neighbours in frequency would pile up their gains, so they are spread along the chain.
+    spread = sorted(range(len(sections)), key=lambda k: k * _GOLDEN_RATIO % 1)
+    return reduce(mul, (sections[k] for k in spread), control.ss([], [], [], transfer.gain, dt))

@@ -26,6 +26,8 @@ def _grid(transfer: Transfer, period: Period) -> np.ndarray:
     corners = corners[corners > 1e-7 * corners.max(initial=0)]
     top = 0.5 / period if period else 30 * corners.max(initial=1e-3)
     low = corners.min(initial=top) / 30
+    if period and np.isclose(roots, 1).any():  # no corner marks the band of such a root
+        low = min(low, top / 2e4)
     return np.union1d(np.geomspace(low, top, _POINTS), np.linspace(low, top, _POINTS))
 
 

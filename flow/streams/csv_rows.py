@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice, takewhile
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,16 +15,20 @@ from ...spec.text import open_text
 _MAX_LINE = 10_000
 _MAX_HEADING_LINES = 20
 _LINES_LOOKED_AT = 200
-_UNIT = r"( *[(\[].*|[ _/][munµ]?s)"
+_SECONDS = r"(?:[munµ]?s|sec|seconds?)"
+_WITH_A_UNIT = rf"( *[(\[].*|[ _/](in )?{_SECONDS})?"
 _TIME = re.compile(
-    rf"(time|timestamp|date|seconds?){_UNIT}?|t *[(\[_/][munµ]?s[)\]]?", re.IGNORECASE
+    rf"(time|timestamp|date|seconds|zeit){_WITH_A_UNIT}|in {_SECONDS}", re.IGNORECASE
 )
+_T = re.compile(rf"t{_WITH_A_UNIT}", re.IGNORECASE)
 # These could name a channel anywhere but in the first column.
-_TIME_IF_FIRST = re.compile(rf"((t|n|index|sample){_UNIT}?)?", re.IGNORECASE)
+_COUNT = re.compile(rf"(t|n|index|sample|second){_WITH_A_UNIT}", re.IGNORECASE)
+_NO_NAME = ("", "Unnamed: 0")
+_TIME_UNIT = re.compile(rf"[(\[]?({_SECONDS}|sequence)[)\]]?", re.IGNORECASE)
 _LIKE_A_NUMBER = re.compile(r"[-+\u2212]?\.?\d\S*|#.*[!?]|#?n/a", re.IGNORECASE)
 _ONE_NUMBER = re.compile(r"[-\u2212]?\d+(,\d+([eE][-+]?\d+)?)?")
 # Nobody writes two whole numbers like this.
-_ONLY_ONE_NUMBER = re.compile(r"[-\u2212]0,.*|.*,0\d.*|.*[eE].*|[^,]*")
+_ONLY_ONE_NUMBER = re.compile(r"[-\u2212]0,.*|.*,0\d.*|[^,]*")
 
 
 class _Line(NamedTuple):
@@ -79,13 +83,18 @@ def _is_a_faulty_row(heading: list[str]) -> bool:
 
 def _time_columns(above: list[_Line], width: int) -> list[int]:
     """By the heading, which may have a row of units below it."""
-    rows = takewhile(lambda cells: len(cells) >= width, (line.cells for line in above[:-3:-1]))
-    names = [[cell.strip("# \t\n") for cell in cells] for cells in rows]
-    columns = [k for k in range(width) if any(_TIME.fullmatch(row[k]) for row in names)]
-    firsts = [row[0] for row in names if row[0]] or [row[0] for row in names]
-    if 0 not in columns and any(map(_TIME_IF_FIRST.fullmatch, firsts)):
-        columns.insert(0, 0)
-    return columns if len(columns) < width else columns[:-1]
+    rows = [[cell.strip("# \t\n") for cell in line.cells] for line in above[-2:]]
+    if not rows or len(rows[-1]) < width:
+        return []
+    names = rows[-1][:width]
+    columns = {k for k, name in enumerate(names) if _TIME.fullmatch(name)}
+    if len(rows) > 1 and len(rows[0]) >= width and _TIME_UNIT.fullmatch(names[0]):
+        columns.add(0)
+    if names[0] in _NO_NAME or _COUNT.fullmatch(names[0]):
+        columns.add(0)
+    if names[0] in _NO_NAME and width > 2 and _T.fullmatch(names[1]):  # after pandas' own index
+        columns.add(1)
+    return sorted(columns)[: width - 1]
 
 
 @dataclass(frozen=True)
@@ -124,16 +133,19 @@ def _with_commas_judged(table: CsvTable, above: list[_Line], lines: list[_Line])
     """Whether 0,25 is one number or two."""
     texts = [line.text for line in lines]
     is_headed = bool(above) and len(above[-1].cells) > 1
-    if is_headed or not all(map(_ONE_NUMBER.fullmatch, texts)) or "," not in "".join(texts):
+    if not all(map(_ONE_NUMBER.fullmatch, texts)) or "," not in "".join(texts):
         return table
-    if any(map(_ONLY_ONE_NUMBER.fullmatch, texts)):
+    is_one_number = any(map(_ONLY_ONE_NUMBER.fullmatch, texts))
+    if is_headed and not is_one_number:
+        return table
+    if is_one_number and not is_headed:
         note = f"{table.path} was read as one channel, with decimal commas."
         return CsvTable(table.path, table.skipped, 1, [], has_decimal_commas=True, notes=(note,))
     doubt = (
         f"{table.path}, line {lines[0].number}: could be two channels, or one with a decimal "
         "comma. Use decimal points, or give each column a heading."
     )
-    if above and re.fullmatch(r"-?\d,\d+", texts[0]):
+    if above and not is_headed and re.fullmatch(r"-?\d,\d+", texts[0]):
         raise InputError(doubt)
     return replace(table, notes=(f"{doubt} It was read as two.",))
 
@@ -149,7 +161,11 @@ def csv_table(path: Path, holds_words: bool) -> CsvTable:
             continue
         if above and len(above[-1].cells) == width and _is_a_faulty_row(above[-1].cells):
             raise _not_numbers(path, above[-1], width)
-        table = CsvTable(path, skipped, width, times)
+        table, following = CsvTable(path, skipped, width, times), head[skipped + 1 :][:1]
+        is_numbered = width > 1 and [x.strip() for x in cells] == [*map(str, range(width))]
+        if is_numbered and not above and any("." in line.text for line in following):
+            note = f"{path}: line 1 was read as a sample. If it numbers the columns, remove it."
+            return replace(table, notes=(note,))
         return table if holds_words else _with_commas_judged(table, above, head[skipped:])
     for line in head[1:_MAX_HEADING_LINES]:
         if _is_a_faulty_row(line.cells):

@@ -33,6 +33,14 @@ class Source:
     full_scale: float | None = None  # set if the numbers have units, and so may be of any size
 
 
+def _promised_bytes(path: Path) -> int:
+    """libsndfile's log has a limited length, and says nothing of an RF64 that is cut short."""
+    with path.open("rb") as file:
+        head = file.read(28)
+    size = {b"RIFF": head[4:8], b"RF64": head[20:28]}.get(head[:4], b"")
+    return int.from_bytes(size, "little") if size.strip(b"\xff") else 0
+
+
 def _wav(path: Path) -> Source:
     try:
         info = soundfile.info(path)
@@ -54,6 +62,7 @@ def _wav(path: Path) -> Source:
 
     # libsndfile reads what is there, and only logs that the header promised more.
     cut_short = bool(re.search(r"^data : \d+ \(should be", info.extra_info, re.MULTILINE))
+    cut_short |= _promised_bytes(path) > path.stat().st_size
     notes = (f"{path} is shorter than its header says: {info.frames:,} samples were read.",)
     deep = info.subtype in ("PCM_32", "FLOAT", "DOUBLE")
     return Source(

@@ -8,9 +8,11 @@ from copy import deepcopy
 from itertools import islice, product
 from typing import Any
 
+import numpy as np
+
 from ...spec.errors import InputError
-from ...spec.reading import known_key, plain_spelling
-from ..interop.keys import plain_keys
+from ...spec.reading import check_key, plain_spelling
+from ..interop.keys import Timebase, plain_value
 from ..specs import GivenSpec
 
 MAX_POINTS = 4096
@@ -72,20 +74,31 @@ def _place(keys: dict[str, Any], key: str, value: Any) -> None:
         holder = holder[place]
 
 
+def _is_within(key: str, other: str) -> bool:
+    return f"{key}.".startswith(f"{other}.")
+
+
+def _listed(values: Any) -> list[Any]:
+    """A lone value stands for a list of one."""
+    if isinstance(values, str | Mapping) or hasattr(values, "dt") or not np.iterable(values):
+        return [values]
+    return list(islice(values, MAX_POINTS + 1))
+
+
 class Grid:
     def __init__(self, given: GivenSpec, vary: Mapping[str, Iterable[Any]]) -> None:
         self._given = given
         self._base = plain_spelling(given.keys, str(given.source))
-        self.axes: dict[str, list[Any]] = {}
+        self._choices: dict[str, list[tuple[Any, list[Timebase]]]] = {}
         for typed, values in vary.items():
             key = typed.lower()
-            known_key(self._base, re.sub(r"\.\d+(?=\.|$)", "", key), "--vary")
-            if key in self.axes or key == "kind":
-                raise InputError(f"--vary {key} is given twice, or cannot vary. Remove it.")
-            is_a_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-            listed = list(islice(values, MAX_POINTS + 1)) if is_a_list else [values]
-            name = key.rpartition(".")[2]
-            self.axes[key] = [plain_keys({name: each})[0].get(name) for each in listed]
+            check_key(self._base, re.sub(r"\.\d+(?=\.|$)", "", key), "--vary")
+            if key == "kind":
+                raise InputError("--vary kind cannot be, as each kind has its own keys. Remove it.")
+            if any(_is_within(key, other) or _is_within(other, key) for other in self._choices):
+                raise InputError(f"--vary {key} is given twice, alone or in its table. Remove one.")
+            self._choices[key] = [plain_value(each, key) for each in _listed(values)]
+        self.axes = {key: [value for value, _ in each] for key, each in self._choices.items()}
         count = math.prod(map(len, self.axes.values()))
         if not (self.axes and count):
             raise InputError("--vary has no values. Try --vary order=3,4.")
@@ -96,8 +109,13 @@ class Grid:
 
     def points(self) -> Iterator[tuple[dict[str, Any], GivenSpec]]:
         """The values of each, and its spec. The last key changes fastest."""
-        for values in product(*self.axes.values()):
-            chosen, keys = dict(zip(self.axes, values, strict=True)), deepcopy(self._base)
-            for key, value in chosen.items():
+        kept = [
+            x for x in self._given.timebases if not any(_is_within(x.key, key) for key in self.axes)
+        ]
+        for choices in product(*self._choices.values()):
+            keys, timebases, values = deepcopy(self._base), list(kept), {}
+            for key, (value, own) in zip(self.axes, choices, strict=True):
                 _place(keys, key, value)
-            yield chosen, GivenSpec(plain_keys(keys)[0], self._given.source, self._given.periods)
+                values[key] = value
+                timebases += own
+            yield values, GivenSpec(plain_value(keys)[0], self._given.source, timebases)
