@@ -100,7 +100,7 @@ def firmware_lines(result: "FirmwareResult") -> Iterator[str]:
 def bitstream_lines(result: "BitstreamResult") -> Iterator[str]:
     yield from result.findings
     yield from _notes(result.notes)
-    yield f"Wrote {result.bitstream or result.folder}. README.md there lists the pins."
+    yield f"Wrote {result.bitstream or result.folder}. README.md there says what to connect."
 
 
 def hil_lines(result: "HilResult") -> Iterator[str]:
@@ -134,7 +134,8 @@ def sweep_lines(result: "SweepResult") -> Iterator[str]:
     failed = sum(bool(row["cause"]) for row in rows)
     resumed = f", {result.resumed:,} from an earlier run" * bool(result.resumed)
     yield f"{_counted(len(rows), 'design')}, {failed:,} failed{resumed}."
-    yield f"Wrote {result.table} and {result.plot.name}. Build a row's spec to verify its code."
+    specs = result.table.with_name("specs") / "N.toml"
+    yield f"Wrote {result.table} and {result.plot.name}. To verify row N's code, build {specs}."
 
 
 def doctor_lines(tools: "list[ToolStatus]") -> Iterator[str]:

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -31,15 +32,17 @@ class Tool:
         """A run that passes its deadline is ended, and reported as a failure."""
         command = [*self.command, *map(str, arguments)]
         try:
-            return subprocess.run(
-                command,
-                cwd=folder,
-                env={**os.environ, **self.environment},
-                input=feed,
-                capture_output=True,
-                timeout=seconds,
-                check=False,
-            )
+            # A tool that is ended cannot remove its own scratch files.
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+                return subprocess.run(
+                    command,
+                    cwd=folder,
+                    env={**os.environ, "TMPDIR": scratch, **self.environment},
+                    input=feed,
+                    capture_output=True,
+                    timeout=seconds,
+                    check=False,
+                )
         except subprocess.TimeoutExpired as late:
             message = f"no answer in {seconds:g} s".encode()
             return subprocess.CompletedProcess(command, 1, late.stdout or b"", message)

@@ -9,6 +9,7 @@ from .tables import Table, key
 
 # These words reach command lines and constraint files.
 Word = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$", max_length=32)]
+Label = Annotated[str, Field(pattern=r"^[A-Za-z0-9 .+-]+$", max_length=32)]
 DEVICES = {
     "ice40": ("lp1k", "lp4k", "lp8k", "hx1k", "hx4k", "hx8k", "up3k", "up5k", "u1k", "u2k", "u4k"),
     "ecp5": (
@@ -78,6 +79,11 @@ class Board(Table):
         'a list of "button" and "led"', '["led"]', default=[]
     )
     loader: Word | None = key("the board as openFPGALoader names it", '"ulx3s"', default=None)
+    labels: dict[Word, Label] = key(
+        "a table from pins to their places on the board, in plain words",
+        '{ 43 = "PMOD 1B pin 1" }',
+        default={},
+    )
     pins: Pins = key("a table", "[pins]", default=Pins())
 
     @model_validator(mode="after")

@@ -126,7 +126,8 @@ def _explain(error: Mapping[str, Any], fields: Mapping[str, FieldInfo]) -> str:
     if error["type"] == "extra_forbidden":
         return _unknown_key(names, fields)
     # A key that takes one of several types is followed by the type that was tried.
-    key = key if key in fields else ".".join(names[:-1])
+    while key not in fields and "." in key:
+        key = key.rpartition(".")[0]
     field = fields[key]
     example = (field.examples or [""])[0]
     if error["type"] == "missing":

@@ -30,6 +30,7 @@ def test_a_bitstream_is_built_with_the_boards_pins_and_timing_met(second_order, 
     assert result.cells < 5280 and result.max_clock >= result.clock
     assert "equals the fixed-point model" in result.findings[-1]
     assert re.search(r"set_io .*clock 35\n", (result.folder / "second_order.pcf").read_text())
+    assert "37 (green LED)" in (result.folder / "README.md").read_text()
 
 
 def test_missed_timing_fails_and_writes_nothing(second_order, tmp_path, monkeypatch):
@@ -70,6 +71,7 @@ def test_another_vendor_gets_portable_sources_that_its_core_file_lists(build, re
         ('family = "ice40"\ndevice = "up5k"\npackage = "sg48"', "oscillator is missing"),
         ('like = "icebreaker"\npins.led = "35"', 'has "35" twice'),
         ('like = "icebreaker"\npins.led = "37; rm"', "pins.led is"),
+        ('like = "icebreaker"\nlabels."3;" = "<b>"', "labels is"),
         ('like = "icebreaker"\npins.leds = "37"', "Did you mean led?"),
         ('like = "icebreaker"\npins.left = ["4"]', "pins.left has 1 of the 4"),
     ],

@@ -47,6 +47,7 @@ def _comparison(design: Design) -> list[tuple[str, ...]]:
     ]
     if bridge := fixed.bridge:
         rows += [
+            ("Driver's limit on the input", "", f"{fixed.driver.clip:g}"),
             ("Bridge: SINAD, simulated", "", f"{bridge.sinad_db:.1f} dB"),
             ("Bridge: most changes a sample", "", f"{bridge.switching:.3f}"),
             ("Bridge: each leg switches at", "", hertz(float(f"{bridge.leg_frequency:.3g}"))),

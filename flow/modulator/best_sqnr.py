@@ -83,6 +83,8 @@ def _unmet_sqnr(spec: ModulatorSpec, nearest: Design) -> InfeasibleError:
         f"min_sqnr is {spec.min_sqnr:g} dB, but the best that is stable up to "
         f"{spec.stability.max_input:g} is {_peak_db(nearest):.1f} dB, at order {nearest.order}. "
         f"Lower min_sqnr or stability.max_input, or raise {remedy}."
+        + " hardware.dither costs SQNR too, most of all with few levels."
+        * spec.hardware.dither
     )
 
 

@@ -16,7 +16,7 @@ _LABELS = {
     "stable_input": "Stable input",
     "error_bound": "Error bound",
     "levels": "Levels",
-    "margin": "Margin to the mask",
+    "margin": "Margin, dB or degrees",
     "order": "Order",
     "state_bits": "Bits of state",
     "cells_estimate": "Logic cells, estimated",

@@ -1,12 +1,14 @@
 """Local processes or a Dask cluster, behind one interface. Leaving ends their work."""
 
 import importlib
+import os
 import signal
 import tempfile
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 
 import loky
 
@@ -20,14 +22,18 @@ _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 @contextmanager
 def _starting_deaf() -> Iterator[None]:
-    """Processes that start now ignore Ctrl-C, and leave it to this one to end them."""
-    is_main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGINT, signal.SIG_IGN) if is_main else None
-    try:
+    """Processes that start now never hear Ctrl-C. This one hears it afterwards, and ends them."""
+    heard = []
+    with ExitStack() as undo:
+        if os.name == "posix" and threading.current_thread() is threading.main_thread():
+            resource_tracker.ensure_running()  # starting it would lift the mask
+            before = signal.signal(signal.SIGINT, lambda *_: heard.append(True))
+            undo.callback(signal.signal, signal.SIGINT, before)
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
         yield
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGINT, before)
+    if heard:
+        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager
@@ -36,9 +42,9 @@ def local_workers(jobs: int | None, designs: int) -> Iterator[Executor]:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, ExitStack() as stack:
         environment = {"TMPDIR": scratch, **dict.fromkeys(_THREAD_COUNTS, "1")}
         count = min(jobs or loky.cpu_count(), designs)
+        pool = loky.ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=environment)
+        stack.callback(pool.shutdown, kill_workers=True)
         with _starting_deaf():
-            pool = loky.ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=environment)
-            stack.callback(pool.shutdown, kill_workers=True)
             pool.submit(int)  # the first task starts them all
         yield pool
 

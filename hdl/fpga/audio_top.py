@@ -80,11 +80,12 @@ def _outputs(core: AudioCore, target: Target) -> list[Port]:
             *([target.port("current_positive", sense, 2)] if core.senses_current else []),
         ]
     bits = core.graph.output.width
+    meaning = "bit, the same on each pin" if bits == 1 else "code, from the top bit down"
     return [
         # One bit drives all of a channel's pins, so that a ladder gives its whole swing.
         target.port(
             side,
-            f"the {side} code, from the top bit down",
+            f"the {side} {meaning}. Filter it before an amplifier",
             max(bits, len(target.pins(side))),
             is_output=True,
         )
@@ -149,8 +150,8 @@ def audio_project(name: str, core: AudioCore, sources: dict[str, str], target: T
     modules = front_end_modules(name, Pace(clock.frequency, level), steps, core.stable_input)
     facts = [
         f"The clock is {clock.frequency / 1e6:.6g} MHz, so the true sample rate is "
-        f"{rate / 1e6:.6g} MHz: {rate / core.sample_rate - 1:+.2%} from the design's. The pitch is "
-        "exact all the same, as the interpolator follows the source.",
+        f"{rate / 1e6:.6g} MHz: {rate / core.sample_rate - 1:+z.2%} from the design's. The "
+        "interpolator follows the source, so the pitch is exact.",
         f"The source's full scale comes out as {level:.3g} of the core's.",
     ]
     files = sources | modules | {f"{name}_top.v": top}

@@ -40,6 +40,12 @@ class Target:
         value = getattr(self.board.pins, key) or ()
         return (value,) if isinstance(value, str) else tuple(value)
 
+    def places(self, port: Port) -> str:
+        """Its pins, for a reader."""
+        labels = self.board.labels
+        named = (f"{pin} ({labels[pin]})" if pin in labels else pin for pin in port.pins)
+        return ", ".join(named) or f"{port.width} of your choice"
+
     def has(self, key: str) -> bool:
         return self.board.family == "other" or bool(self.pins(key))
 
