@@ -168,6 +168,6 @@ def test_any_value_for_any_key_is_kept_or_refused_by_name(key, value):
         spec = parse_spec({**BASIC, **nested(key, value)})
     except InputError as error:
         # A good value may instead call for another key beside it.
-        assert name in str(error) or " is missing" in str(error)
+        assert any(words in str(error) for words in (name, " is missing", "weight needs a"))
     else:
         assert parse_spec(spec.model_dump(exclude_none=True)) == spec
