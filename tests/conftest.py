@@ -26,21 +26,31 @@ def pytest_runtest_setup(item):
             stop(f"needs the Debian package {package}")
 
 
-def _built(spec, tmp_path_factory):
-    """Built once, by whichever of the parallel workers asks first."""
+def _try_to_build(example, shared, waits):
+    with (shared / f"{example}.lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB * (not waits))
+        except BlockingIOError:
+            return
+        if not (shared / example).exists():
+            flow.build(EXAMPLES / f"{example}.toml", shared / example)
+
+
+def _built(example, tmp_path_factory):
+    """Once, by whichever of the parallel workers asks first. Another makes the rest meanwhile."""
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    with (shared / f"{spec.stem}.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (shared / spec.stem).exists():
-            flow.build(spec, shared / spec.stem)
-    return shared / spec.stem
+    for each in (example, *BUILDS.values()):
+        if not (shared / example).exists():
+            _try_to_build(each, shared, waits=False)
+    _try_to_build(example, shared, waits=True)
+    return shared / example
 
 
 def _build_fixture(name, example):
     @pytest.fixture(scope="session", name=name)
     def build(tmp_path_factory):
-        return _built(EXAMPLES / f"{example}.toml", tmp_path_factory)
+        return _built(example, tmp_path_factory)
 
     return build
 
