@@ -7,7 +7,9 @@ BIN := .venv/bin
 example: .venv/.installed
 	$(BIN)/noiseshaper build examples/audio_dac.toml -o out/dac
 
-# The tests run side by side, so each keeps to one core.
+# The tests run side by side, so each keeps to one core. glibc is told to reuse large arrays.
+test: export MALLOC_TRIM_THRESHOLD_ = 1000000000
+test: export MALLOC_MMAP_THRESHOLD_ = 33554432
 test: .venv/.installed-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
