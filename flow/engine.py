@@ -9,13 +9,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..cosim.engine import Stream
 from ..datapath.graph import signed_range
 from ..model.arrays import Floats, Words
 from ..spec.errors import InputError
 from .kinds import Design, kind_of
 from .store import load_design
-
-Stream = Callable[[Words], tuple[Words, int]]
 
 
 def check_engine(design: Design, folder: Path, name: str, others: tuple[str, ...] = ()) -> None:

@@ -179,3 +179,12 @@ def publish(folder: Path, files: Mapping[str, bytes], listing: Listing = BUILD) 
     except OSError as error:
         raise _unwritable(folder, error, listing) from None
     return [f"A generated file had been edited. It is kept as {path}." for path in kept]
+
+
+def publish_listed(
+    folder: Path, files: Mapping[str, bytes], listing: Listing, mark: Mapping[str, Any]
+) -> list[str]:
+    """With the file of an `own_listing`, which starts with `mark`."""
+    digests = {name: digest(content) for name, content in files.items()}
+    text = json.dumps({**mark, "files": digests}, indent=2)
+    return publish(folder, {**files, listing.file: f"{text}\n".encode()}, listing)

@@ -19,18 +19,6 @@ if TYPE_CHECKING:
     from .interop.systems import Period
 
 
-def figures_of(design: Design) -> dict[str, float]:
-    """The kind's own, the two that matter most first, and then the size of its core."""
-    from ..datapath.adder_trees import estimated_cells
-
-    figures = dict(kind_of(design.spec).summary(design).figures)
-    if graph := design.graph:
-        figures["state_bits"] = sum(register.width for register in graph.registers)
-        figures["cells_estimate"] = estimated_cells(graph)
-        figures |= {"adders": graph.adders, "widest_word_bits": graph.widest_word}
-    return figures
-
-
 @dataclass(frozen=True, repr=False)
 class Result:
     """All is public except `design`, `summary` and `of`. `fixed` asks for the rounded design."""
@@ -54,8 +42,15 @@ class Result:
 
     @cached_property
     def figures(self) -> dict[str, float]:
-        """The headline figures, as a sweep's table has them."""
-        return figures_of(self.design)
+        """The kind's own, the two that matter most first, and then the size of its core."""
+        from ..datapath.adder_trees import estimated_cells
+
+        figures = dict(self.summary.figures)
+        if graph := self.design.graph:
+            figures["state_bits"] = sum(register.width for register in graph.registers)
+            figures["cells_estimate"] = estimated_cells(graph)
+            figures |= {"adders": graph.adders, "widest_word_bits": graph.widest_word}
+        return figures
 
     def _system(self, fixed: bool) -> tuple[Transfer, "Period"]:
         spec = self.design.spec

@@ -1,12 +1,11 @@
 """The folders that `firmware` and `bitstream` add to a build. Each knows the design it is of."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 
 from ..codegen.firmware import Identity
 from ..spec.errors import InputError
-from .folder import Listing, digest, own_listing, publish
+from .folder import Listing, own_listing, publish_listed
 from .kinds import Design
 
 FIRMWARE, FPGA = (
@@ -23,9 +22,7 @@ def identity_of(design: Design) -> Identity:
 def publish_target(
     design: Design, destination: Path, files: Mapping[str, bytes], listing: Listing
 ) -> list[str]:
-    listed = {name: digest(content) for name, content in files.items()}
-    text = json.dumps({"design": identity_of(design).digest.hex(), "files": listed}, indent=2)
-    return publish(destination, {**files, listing.file: f"{text}\n".encode()}, listing)
+    return publish_listed(destination, files, listing, {"design": identity_of(design).digest.hex()})
 
 
 def stale_target_notes(design: Design, folder: Path) -> list[str]:

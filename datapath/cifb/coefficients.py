@@ -118,10 +118,15 @@ class Cifb:
             first = last + 1
         return matrix
 
+    @property
+    def open_change(self) -> Floats:
+        """The loop filter's state matrix before any mirroring, less the identity."""
+        return np.eye(self.order, k=-1) - self.local_feedback
+
     @cached_property
     def closed_change(self) -> Floats:
         """The closed loop's state matrix before any mirroring, less the identity."""
-        change = np.eye(self.order, k=-1) - self.local_feedback
+        change = self.open_change
         change[:, -1] -= np.multiply(self.feedback, self.sense)
         return change
 

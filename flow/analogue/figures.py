@@ -59,10 +59,11 @@ def summary(design: Design) -> Summary:
         design.spec,
         "The sampled loop has not been simulated, and may be unstable: build finds out.",
     )
-    rows = ntf_rows([design.twin], [ntf_figures(design)], criteria_of(spec))
+    depths = ntf_figures(design)
+    rows = ntf_rows([design.twin], [depths], criteria_of(spec))
     if found := design.simulated:
         rows = simulated_rows(spec, found) + rows
         verdict = f"Simulated, for inputs up to {found.stable_input:g} of full scale"
     heading = f"continuous time, {title(spec, design.cifb.order, design.band)}"
-    figures = headline(design.simulated, design.cifb.order) | ntf_figures(design)
+    figures = headline(design.simulated, design.cifb.order) | depths
     return Summary(heading, rows, "", _cautions(design), verdict, figures)

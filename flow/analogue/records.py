@@ -59,7 +59,7 @@ class Design:
 
     @cached_property
     def sampled(self) -> SampledLoop:
-        change = np.eye(self.cifb.order, k=-1) - self.cifb.local_feedback
+        change = self.cifb.open_change
         return SampledLoop.of(change, np.array(self.cifb.feedback), self.spec.loop_delay or 0)
 
     @cached_property

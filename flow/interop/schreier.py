@@ -10,6 +10,7 @@ from scipy.io import loadmat, savemat
 
 from ...datapath.cifb.coefficients import Cifb, sections_for
 from ...model.arrays import Floats
+from ...model.linear import roots_of_loop
 from ...model.transfer import Transfer
 from ...spec.errors import InputError
 from ...spec.text import unreadable
@@ -25,9 +26,9 @@ def abcd_of(ntf: Transfer, stf: Transfer) -> Floats:
     """A CIFB with the inputs u and v. `stf` is 1, or a gain over the NTF's poles."""
     cifb = Cifb.with_poles(sections_for(ntf.zeros), ntf.poles)
     order, feedback = cifb.order, np.array(cifb.feedback)
-    change = np.eye(order) + np.eye(order, k=-1) - cifb.local_feedback
+    states = np.eye(order) + cifb.open_change
     feed_in = stf.gain * np.eye(order + 1)[0] if stf.poles else np.append(feedback, 1)
-    return np.column_stack([np.vstack([change, np.eye(order)[-1]]), feed_in, [*-feedback, 0]])
+    return np.column_stack([np.vstack([states, np.eye(order)[-1]]), feed_in, [*-feedback, 0]])
 
 
 def _from_abcd(matrix: Any) -> Transfer:
@@ -40,8 +41,7 @@ def _from_abcd(matrix: Any) -> Transfer:
     # Less the identity, which keeps the digits of roots near z = 1.
     change = abcd[:-1, :order] - np.eye(order)
     closed = change + np.outer(abcd[:-1, -1], abcd[-1, :order])
-    zeros, poles = (1 + np.linalg.eigvals(each).astype(complex) for each in (change, closed))
-    return Transfer.from_roots(zeros, poles)
+    return Transfer.from_roots(roots_of_loop(change), roots_of_loop(closed))
 
 
 def _from_roots(zeros: Any, poles: Any, gain: Any) -> Transfer:

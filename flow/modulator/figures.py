@@ -119,11 +119,12 @@ def headline(found: Simulated | None, order: int) -> dict[str, float]:
     return {"peak_sqnr_db": found.peak_sqnr_db, "stable_input": found.stable_input, "order": order}
 
 
-def comparison(design: Design) -> list[tuple[str, ...]]:
+def _comparison(
+    design: Design, ntfs: list[Transfer], depths: list[dict[str, float]]
+) -> list[tuple[str, ...]]:
     """Rows of a label, the floating figure, and the fixed-point one if there is one."""
     fixed = design.fixed
-    ntfs = [design.ntf, *([fixed.ntf] if fixed else [])]
-    rows = ntf_rows(ntfs, [ntf_figures(design, ntf) for ntf in ntfs], design.criteria)
+    rows = ntf_rows(ntfs, depths, design.criteria)
     proved = [floating_proof(design), *([fixed.proved_input] if fixed else [])]
     if any(proved):
         rows.insert(0, ("Safe input, proved", *(f"{x:g}" if x else "no proof" for x in proved)))
@@ -179,12 +180,13 @@ def summary(design: Design) -> Summary:
             f"{design.input_bits}-bit input"
         )
         verdict = f"Verified, for inputs up to {fixed.simulated.stable_input:g} of full scale"
+    ntfs = [design.ntf, *([fixed.ntf] if fixed else [])]
+    depths = [ntf_figures(design, ntf) for ntf in ntfs]
     return Summary(
         title(design.spec, design.order, design.band),
-        comparison(design),
+        _comparison(design, ntfs, depths),
         hardware,
         cautions(design),
         verdict,
-        headline(fixed.simulated if fixed else None, design.order)
-        | ntf_figures(design, fixed.ntf if fixed else design.ntf),
+        headline(fixed.simulated if fixed else None, design.order) | depths[-1],
     )

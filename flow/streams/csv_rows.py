@@ -44,6 +44,10 @@ def _numbers(cells: list[str]) -> list[float] | None:
         return None
 
 
+def _without(cells: list[str], columns: list[int]) -> list[str]:
+    return [cell for k, cell in enumerate(cells) if k not in columns] if columns else cells
+
+
 def _csv_lines(path: Path) -> Iterator[_Line]:
     """Each line that is not empty, with its number, as cells."""
     with open_text(path) as file:
@@ -115,17 +119,17 @@ class CsvTable:
         last_time = -math.inf
         for line in islice(_csv_lines(self.path), self.skipped, None):
             cells = [line.text] if self.has_decimal_commas else line.cells
-            values = _numbers([x for k, x in enumerate(cells) if k not in self.time_columns])
+            values = _numbers(_without(cells, self.time_columns))
             if values is None or len(cells) != self.width:
                 raise _not_numbers(self.path, line, self.width)
             # A date or a time of day is passed over.
-            for time in _numbers([cells[k] for k in self.time_columns[:1]]) or ():
-                if time < last_time:
+            if self.time_columns and (time := _numbers([cells[self.time_columns[0]]])):
+                if time[0] < last_time:
                     raise InputError(
                         f"{self.path}, line {line.number}: a column is headed as a time, but it "
                         "falls. Sort the rows, or give it another heading if it is a channel."
                     )
-                last_time = time
+                last_time = time[0]
             yield values
 
 
@@ -157,7 +161,7 @@ def csv_table(path: Path, holds_words: bool) -> CsvTable:
         above, width = head[:skipped], len(cells)
         times = _time_columns(above, width)
         has_a_time = all(re.search(r"\d", cells[k]) for k in times)
-        if not (has_a_time and _numbers([x for k, x in enumerate(cells) if k not in times])):
+        if not (has_a_time and _numbers(_without(cells, times))):
             continue
         if above and len(above[-1].cells) == width and _is_a_faulty_row(above[-1].cells):
             raise _not_numbers(path, above[-1], width)

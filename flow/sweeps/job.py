@@ -1,8 +1,7 @@
 """Runs a sweep, keeping each design as it ends so that an interrupted one can go on."""
 
-import json
 from collections.abc import Iterable, Mapping
-from concurrent.futures import CancelledError, as_completed
+from concurrent.futures import as_completed
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import tomli_w
 
 from ...spec.errors import InfeasibleError, InputError, NoiseshaperError
 from ...spec.reading import Spec
-from ..folder import check_folder, digest, own_listing, publish
+from ..folder import check_folder, own_listing, publish_listed
 from ..progress import Progress
 from ..specs import GivenSpec, with_its_weight
 from .grid import Grid
@@ -58,7 +57,7 @@ def _made(
             record = records[future]
             try:
                 outcomes[record] = future.result()
-            except (Exception, CancelledError) as error:
+            except Exception as error:
                 # Not the design's fault, such as a missing tool or a lost worker: it is not kept.
                 cause = f"{type(error).__name__}: {error} Run the sweep again to retry it."
                 outcomes[record] = Outcome(cause=cause)
@@ -107,8 +106,7 @@ def run_sweep(
         from .plot import plot_png
 
         files[PLOT] = plot_png(grid.axes, headline, rows)
-    listed = {"vary": list(grid.axes), "files": {k: digest(v) for k, v in files.items()}}
-    notes = publish(folder, files | {_SWEEP.file: json.dumps(listed, indent=2).encode()}, _SWEEP)
+    notes = publish_listed(folder, files, _SWEEP, {"vary": list(grid.axes)})
     if not headline:
         raise InfeasibleError(
             f"{given.source}: no design of the sweep succeeded. {folder / TABLE} has each cause. "

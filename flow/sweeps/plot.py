@@ -4,7 +4,6 @@ import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..report.images import house_style
@@ -33,11 +32,6 @@ def _plain(value: Any, most: int) -> str:
     return as_text(value)[:most].replace("$", r"\$")
 
 
-def _scale(axes: Axes, name: str, values: list[float]) -> None:
-    if min(values) > 0 and max(values) > 50 * min(values):
-        axes.set(**{f"{name}scale": "log"})
-
-
 def _drawn(varied: Mapping[str, list[Any]], figures: list[str], rows: list[Row]) -> Figure:
     """Each figure against the key with the most values, and then the first against the others."""
     along = max(varied, key=lambda key: len(varied[key]))
@@ -54,7 +48,9 @@ def _drawn(varied: Mapping[str, list[Any]], figures: list[str], rows: list[Row])
             ys = [row[y] for row in own]
             xs = [row[x] if x else ticks.index(as_text(row[along])) for row in own]
             axes.plot(xs, ys, marker=_MARKERS[number // 10 % 5], ms=4, label=label)
-        _scale(axes, "y", [row[y] for row in rows])
+        heights = [row[y] for row in rows]
+        if min(heights) > 0 and max(heights) > 50 * min(heights):
+            axes.set_yscale("log")
         axes.set(xlabel=_label(x) if x else along, ylabel=_label(y))
         if not x:
             every = 1 + len(ticks) // 10

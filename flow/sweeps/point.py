@@ -1,6 +1,5 @@
 """One design of a sweep, as a worker makes it and as it is kept for resuming."""
 
-import hashlib
 import json
 import threading
 from dataclasses import asdict, dataclass, field
@@ -13,10 +12,10 @@ from threadpoolctl import threadpool_limits
 from ...spec.errors import InfeasibleError, InputError, VerificationError
 from ...spec.reading import Spec
 from ..checks import failures
-from ..folder import replacing
+from ..folder import digest, replacing
 from ..kinds import kind_of
 from ..progress import silent
-from ..result import figures_of
+from ..result import Result
 from ..specs import floating
 
 # cvxpy keeps global state, and a Dask worker may have several threads.
@@ -41,12 +40,12 @@ def evaluate(spec: Spec) -> Outcome:
             return Outcome(cause=str(error))
         if failed := failures(design.checks):
             return Outcome(cause=failed)
-        return Outcome(figures_of(design))
+        return Outcome(Result.of(design, None).figures)
 
 
 def record_of(spec: Spec, folder: Path) -> Path:
     identity = json.dumps([version("noiseshaper"), spec.model_dump(exclude_none=True)])
-    return folder / f"{hashlib.sha256(identity.encode()).hexdigest()[:24]}.json"
+    return folder / f"{digest(identity.encode())[:24]}.json"
 
 
 def recall(record: Path) -> Outcome | None:
