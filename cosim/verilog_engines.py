@@ -85,8 +85,7 @@ def verilate(
     compiler, flags, runtime = cxx_compiler(), _compiler_flags(), verilator_runtime(scratch)
     made = sorted(path.name for path in (scratch / "made").glob("*.cpp"))
     (scratch / "main.cpp").write_text(harness(made))
-    # -O2 takes longer to compile, and runs no faster.
-    link = [*flags, "-Imade", "-O1", "main.cpp", runtime, "-o", "model.exe"]
+    link = [*flags, "-Imade", "-O2", "main.cpp", runtime, "-o", "model.exe"]
     if (result := compiler.run(link, scratch)).returncode:
         raise ToolError(
             f"{compiler.command[0]} cannot compile Verilator's model. Delete {runtime}, "
