@@ -1,4 +1,4 @@
-"""A driver's Verilog in Verilator: alone, or clock by clock with a bridge and its load."""
+"""A driver's Verilog in a simulator: alone, or clock by clock with a bridge and its load."""
 
 import subprocess
 from collections.abc import Callable, Iterator
@@ -15,9 +15,9 @@ from ..model.load import sampled_load
 from ..spec.class_d import Load
 from ..spec.errors import VerificationError
 from .native import RUN_SECONDS, TEMPLATES, exchange, serving
+from .processes import Tool, complaint
+from .simulators import Bench, simulator
 from .sources import Sources
-from .tools import Tool, complaint
-from .verilog_engines import lint, verilate, verilator_label
 
 # A program has a row for each clock: these ports as bits, lowest first, and then in_data.
 CONTROLS = ("rst", "enable", "in_valid", "current_positive")
@@ -47,17 +47,18 @@ class DriverModel:
         for path in self._files:
             sources.copy(path, scratch / "rtl")
         context = {"name": name, "driver": driver, "controls": CONTROLS}
-        (scratch / "probe.v").write_text(render(TEMPLATES / "driver_probe.v.j2", **context))
-        self.label = verilator_label(self._files[0])
-        self._executable = verilate(
-            [*self._files, "probe.v"],
-            f"probe__{name}",
-            lambda made: render(TEMPLATES / "bridge.cpp.j2", **context, sources=made),
-            scratch,
-        )
+        code_bits = sources.graph.output.width
+        probe = render(TEMPLATES / "driver_probe.v.j2", **context, code_bits=code_bits)
+        (scratch / "probe.v").write_text(probe)
+        self._simulator = simulator()
+        self.label = f"{self._files[0]} in {self._simulator.label}"
+        self.strictness = self._simulator.lint_rules
+        harness = render(TEMPLATES / "bridge.cpp.j2", **context)
+        bench = Bench([*self._files, "probe.v"], f"probe__{name}", harness)
+        self._executable = self._simulator.compiled(bench, scratch)
 
     def warnings(self) -> str | None:
-        return lint(self._files, self._scratch)
+        return self._simulator.lint(self._files, self._scratch)
 
     def trace(self, program: Words) -> Words:
         """The gates after each clock, as bits in the order of the ports."""

@@ -4,8 +4,9 @@ from pathlib import Path
 
 from ..spec.errors import ToolError, VerificationError
 from .native import NativeEngine, render_harness
+from .processes import complaint
 from .sources import Sources
-from .tools import c_compiler, complaint
+from .tools import c_compiler
 
 _STRICT_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic")
 # A trap needs no run-time library, which not every compiler is installed with.

@@ -13,7 +13,7 @@ from elftools.elf.elffile import ELFFile
 
 from ..firmware_templates.boards import COMPILER_FLAGS, GCC_LINKER_FLAGS, LINKER_FLAGS, Board
 from ..spec.errors import InfeasibleError, ToolError
-from .tools import Tool, complaint
+from .processes import Tool, complaint
 
 _TOO_LARGE = ("overflowed", "will not fit", "too little RAM")
 

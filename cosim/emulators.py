@@ -18,8 +18,9 @@ from ..firmware_templates.protocol import BAUD
 from ..spec.errors import ToolError, VerificationError
 from .cross import Image
 from .native import TEMPLATES
+from .processes import complaint
 from .serial_link import open_port
-from .tools import c_compiler, complaint
+from .tools import c_compiler
 
 # QEMU notices that the nRF51's receiver has started only when something else wakes its main loop.
 # A filter on a hub that leads nowhere is a timer that does so, and touches no emulated hardware.

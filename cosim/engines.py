@@ -8,13 +8,13 @@ from .engine import Engine
 from .models import FixedEngine
 from .myhdl_engine import MyhdlEngine
 from .sources import Sources
-from .verilog_engines import IcarusEngine, VerilatorEngine
+from .verilog_engines import IcarusEngine, VerilogEngine
 
 # Each takes the build's files and an empty scratch folder.
 ENGINES: dict[str, Callable[[Sources, Path], Engine]] = {
     "fixed": lambda sources, _: FixedEngine(sources.graph),
     "c": CEngine,
     "myhdl": lambda sources, _: MyhdlEngine(sources.graph),
-    "verilog": VerilatorEngine,
+    "verilog": VerilogEngine,
     "icarus": IcarusEngine,
 }

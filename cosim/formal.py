@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..spec.errors import ToolError
-from .tools import complaint, symbiyosys
+from .processes import complaint
+from .tools import symbiyosys, yowasp
 
 
 def proof_fault(name: str, verilog: bytes, files: Mapping[str, str], scratch: Path) -> str | None:
@@ -14,6 +15,7 @@ def proof_fault(name: str, verilog: bytes, files: Mapping[str, str], scratch: Pa
     (scratch / f"{name}_driver.v").write_bytes(verilog)
     for path, text in files.items():
         (scratch / path).write_text(text)
+    yowasp("yosys").prepare()
     result = symbiyosys().run([f"{name}.sby"], scratch / "formal")
     log = result.stdout.decode(errors="replace")
     if not result.returncode and "successful proof by k-induction" in log:

@@ -1,17 +1,16 @@
-"""Runs Yosys, nextpnr and the packers: the user's own, or else those from PyPI."""
+"""Runs Yosys, nextpnr and the packers, and reads what nextpnr reports."""
 
 import json
-import os
-import shutil
-import sysconfig
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..spec.errors import InfeasibleError, ToolError
-from .tools import Tool
+from .processes import Watcher
+from .tools import fpga_tool
 
-_SECONDS = 3600
+_SECONDS = 1200
 _LOGIC_CELLS = ("ICESTORM_LC", "TRELLIS_COMB")
 _OTHER_CELLS = {
     "TRELLIS_FF": "flip-flops",
@@ -20,19 +19,37 @@ _OTHER_CELLS = {
     "ICESTORM_DSP": "multipliers",
     "MULT18X18D": "multipliers",
 }
+# A line of the router's table starts with the iterations, and has the arcs left in its fourth part.
+_ROUTER_LINE = re.compile(r"Info: +(\d+) \|[\d ]+\|[\d ]+\| *(\d+)\|")
+_IDLE_ITERATIONS = 30_000
 
 
-def fpga_tool(name: str) -> Tool:
-    folders = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
-    if found := shutil.which(name) or shutil.which(f"yowasp-{name}", path=folders):
-        return Tool((str(Path(found).absolute()),))
-    family = {"icepack": "nextpnr-ice40", "ecppack": "nextpnr-ecp5"}.get(name, name)
-    raise ToolError(f"{name} was not found. Run: pip install yowasp-{family}")
+class RouterStalledError(Exception):
+    pass
 
 
-def run_fpga_tool(command: Sequence[str], folder: Path) -> None:
+class RouterWatch:
+    """Ends a router that rips up and routes the same arcs for ever.
+
+    It counts iterations and not seconds, so every machine gives up on the same seeds.
+    """
+
+    def __init__(self) -> None:
+        self._fewest_left, self._reached_at = float("inf"), 0
+
+    def __call__(self, line: str) -> None:
+        if not (found := _ROUTER_LINE.match(line)):
+            return
+        iteration, left = map(int, found.groups())
+        if left < self._fewest_left:
+            self._fewest_left, self._reached_at = left, iteration
+        elif iteration - self._reached_at >= _IDLE_ITERATIONS:
+            raise RouterStalledError
+
+
+def run_fpga_tool(command: Sequence[str], folder: Path, watch: Watcher | None = None) -> None:
     """Files are named from `folder`, which is all that the tools from PyPI can see."""
-    result = fpga_tool(command[0]).run(command[1:], folder, seconds=_SECONDS)
+    result = fpga_tool(command[0]).run(command[1:], folder, seconds=_SECONDS, watch=watch)
     if result.returncode:
         lines = (result.stdout + result.stderr).decode(errors="replace").strip().splitlines()
         said = "\n".join(line[:300] for line in ([x for x in lines if "ERROR" in x] or lines)[-6:])

@@ -18,7 +18,7 @@ from ..datapath.graph import Graph
 from ..model.arrays import Words
 from ..spec.errors import VerificationError
 from .engine import LOAD, RESET, VALID, Engine, StoppedError, Stream
-from .tools import Tool, complaint
+from .processes import TimedOutError, Tool, allowed_seconds, complaint
 
 TEMPLATES = Path(__file__).parent / "templates"
 RUN_SECONDS = 60
@@ -49,7 +49,8 @@ def serving(command: list[str]) -> Iterator[subprocess.Popen[bytes]]:
 def exchange(child: subprocess.Popen[bytes], words: Words, size: int, label: str) -> bytes:
     """Sends a count and that many words, and waits for `size` bytes."""
     assert child.stdin and child.stdout
-    watchdog = threading.Timer(RUN_SECONDS, child.kill)
+    is_late, seconds = threading.Event(), allowed_seconds(RUN_SECONDS)
+    watchdog = threading.Timer(seconds, lambda: (is_late.set(), child.kill()))
     watchdog.start()
     try:
         with suppress(BrokenPipeError):
@@ -58,9 +59,11 @@ def exchange(child: subprocess.Popen[bytes], words: Words, size: int, label: str
         reply = child.stdout.read(size)
     finally:
         watchdog.cancel()
-    if len(reply) != size:
-        raise VerificationError(f"{label} crashed or hung. Build again.")
-    return reply
+    if len(reply) == size:
+        return reply
+    if is_late.is_set():
+        raise TimedOutError(label, seconds)
+    raise VerificationError(f"{label} crashed. Build again.")
 
 
 class NativeEngine(Engine):
@@ -71,14 +74,21 @@ class NativeEngine(Engine):
     def warnings(self) -> str | None:
         """What the tool has against the generated file."""
 
+    def _rows(self, output: bytes) -> Words:
+        rows = len(output) // (8 * self.trace_columns)
+        words = np.frombuffer(output, np.int64, rows * self.trace_columns)
+        return words.reshape(rows, self.trace_columns)
+
     def trace(self, program: Words) -> Words:
-        result = Tool((str(self.executable),)).run(["trace"], None, program.tobytes(), RUN_SECONDS)
-        rows = len(result.stdout) // (8 * self.trace_columns)
-        trace = np.frombuffer(result.stdout, np.int64, rows * self.trace_columns)
-        trace = trace.reshape(rows, self.trace_columns)
+        model = Tool((str(self.executable),))
+        try:
+            result = model.run(["trace"], None, program.tobytes(), RUN_SECONDS)
+        except TimedOutError as late:
+            raise StoppedError(str(late), self._rows(late.output)) from None
+        trace = self._rows(result.stdout)
         if result.returncode < 0:
             raise StoppedError("undefined behaviour or a crash", trace)
-        if result.returncode or rows != len(program):
+        if result.returncode or len(trace) != len(program):
             raise StoppedError(complaint(result), trace)
         return trace
 

@@ -3,7 +3,6 @@
 import re
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -17,10 +16,12 @@ from ..cosim.engine import Engine
 from ..cosim.models import FixedEngine, ReferenceEngine
 from ..cosim.myhdl_engine import MyhdlEngine
 from ..cosim.native import NativeEngine
+from ..cosim.processes import beside
 from ..cosim.programs import beyond_the_limits, make_program
+from ..cosim.simulators import simulator
 from ..cosim.sources import Sources
-from ..cosim.tools import c_compiler, cxx_compiler, icarus, verilator
-from ..cosim.verilog_engines import IcarusEngine, VerilatorEngine, verilator_runtime
+from ..cosim.tools import c_compiler, cxx_compiler, icarus
+from ..cosim.verilog_engines import IcarusEngine, VerilogEngine
 from ..datapath.graph import Graph
 from ..model.arrays import Words
 from ..spec.errors import ToolError, VerificationError
@@ -37,15 +38,14 @@ _SAME = "Equal to the fixed-point model on every clock, state included"
 
 @contextmanager
 def preparing_tools(spec: Spec) -> Iterator[None]:
-    """Names a missing tool at once, and fills Verilator's cache while other work goes on."""
+    """Names a missing tool at once, and gets the simulator's first run done while other work goes on."""
     if kind_of(spec).no_code_reason:
         yield
         return
-    for find in (c_compiler, cxx_compiler, verilator):
-        find()
-    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(1) as pool:
-        # If this fails, so will the engine, which reports it.
-        pool.submit(verilator_runtime, Path(scratch))
+    c_compiler()
+    cxx_compiler()
+    # If this fails, so will the engine, which reports it.
+    with beside(simulator().prepare):
         yield
 
 
@@ -74,7 +74,7 @@ class _CodeChecks:
         return Check(3, _SAME, engine.label, difference is None, difference or covered)
 
     def compiled(self, file: str, start: Callable[[Sources, Path], NativeEngine]) -> list[Check]:
-        """All that is asked of the C, and of the Verilog in Verilator."""
+        """All that is asked of the C, and of the Verilog in the compiled simulator."""
         engine = start(self.sources, self.new_folder())
         warnings = engine.warnings()
         clean = Check(3, "No warning", engine.label, not warnings, warnings or engine.strictness)
@@ -130,23 +130,22 @@ def module_checks(name: str, graph: Graph, exercise: Exercise, folder: Path) -> 
         run = _CodeChecks(Sources(folder, name, graph), exercise, Path(scratch))
         return guarded(
             f"rtl/{name}.v",
-            lambda: [run.equal(VerilatorEngine(run.sources, run.new_folder()), _NATIVE)],
+            lambda: [run.equal(VerilogEngine(run.sources, run.new_folder()), _NATIVE)],
         )
 
 
 def code_checks(name: str, graph: Graph, exercise: Exercise, folder: Path) -> list[Check]:
     c_file, verilog_file = f"c/{name}.c", f"rtl/{name}.v"
-    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(1) as pool:
+    with tempfile.TemporaryDirectory() as scratch:
         run = _CodeChecks(Sources(folder, name, graph), exercise, Path(scratch))
+        of_verilog = partial(run.compiled, verilog_file, VerilogEngine)
         # This one mostly waits for the C++ compiler, so the rest goes on beside it.
-        in_verilator = pool.submit(
-            guarded, verilog_file, lambda: run.compiled(verilog_file, VerilatorEngine)
-        )
-        checks = [
-            run.equal(ReferenceEngine(graph), _REFERENCE),
-            *guarded(c_file, lambda: run.compiled(c_file, partial(CEngine, sanitise=True))),
-            run.equal(MyhdlEngine(graph), _MYHDL),
-            *guarded(verilog_file, run.icarus),
-            *in_verilator.result(),
-        ]
+        with beside(lambda: guarded(verilog_file, of_verilog)) as compiled_verilog:
+            checks = [
+                run.equal(ReferenceEngine(graph), _REFERENCE),
+                *guarded(c_file, lambda: run.compiled(c_file, partial(CEngine, sanitise=True))),
+                run.equal(MyhdlEngine(graph), _MYHDL),
+                *guarded(verilog_file, run.icarus),
+                *compiled_verilog.result(),
+            ]
     return sorted(checks, key=lambda check: check.level)

@@ -1,34 +1,32 @@
 """An FPGA project and its bitstream, in a folder of their own inside a build."""
 
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from ..codegen.rendering import render
-from ..cosim.engine import CONTROL, LOAD
-from ..cosim.fpga_tools import Placed, fpga_tool, run_fpga_tool
+from ..cosim.fpga_tools import Placed, RouterStalledError, RouterWatch, run_fpga_tool
+from ..cosim.multiplier_timing import longest_path
 from ..cosim.native import TEMPLATES
-from ..cosim.netlist import Netlist, netlist_difference
-from ..cosim.programs import make_program
+from ..cosim.processes import beside
+from ..cosim.simulators import Bench, simulator
 from ..cosim.sources import Sources
-from ..cosim.verilog_engines import verilate, verilator_label
+from ..cosim.tools import cxx_compiler, fpga_tool
 from ..firmware_templates.protocol import BAUD
 from ..hdl.fpga.audio_top import audio_project
 from ..hdl.fpga.board_files import load_board
 from ..hdl.fpga.hil_top import hil_project
-from ..hdl.fpga.project import NETLIST, TIMING, Project, Target
-from ..spec.errors import InputError, VerificationError
+from ..hdl.fpga.project import DELAYS, NETLIST, TIMING, Project, Target
+from ..spec.errors import InfeasibleError, InputError, VerificationError
 from .folder import changed_files, check_folder, write_files
 from .kinds import Design, kind_of
+from .netlist_checks import NetlistFindings, checked_netlist, top_module
 from .progress import Progress
 from .targets import FPGA, identity_of, publish_target
 
 _SEEDS = 4
 # Another seed seldom gains more than this.
 _WITHIN_LUCK = 0.9
-_NETLIST_PROGRAM = 1024
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,7 @@ class BitstreamResult:
     max_clock: float | None
     findings: tuple[str, ...]
     notes: tuple[str, ...]
+    sinad_db: tuple[float, float] | None = None  # at a DAC's left and right pins, gate by gate
 
 
 def project_for(design: Design, folder: Path, target: Target, top: str) -> Project:
@@ -69,41 +68,44 @@ def emulated_fpga(design: Design, folder: Path, board: str, scratch: Path) -> tu
     project = project_for(design, folder, target, "hil")
     write_files(scratch, {name: text.encode() for name, text in project.verilog.items()})
     cycles = (target.board.oscillator or project.clock.frequency) / BAUD
-    executable = verilate(
-        list(project.verilog),
-        project.top,
-        lambda made: render(TEMPLATES / "fpga_uart.cpp.j2", sources=made, bit_cycles=cycles),
-        scratch,
-    )
-    return [str(executable)], verilator_label(f"{folder}/rtl/{project.name}.v on {board},")
+    harness, found = render(TEMPLATES / "fpga_uart.cpp.j2", bit_cycles=cycles), simulator()
+    divided = top_module(project).divided_clock
+    bench = Bench(list(project.verilog), project.top, harness, divided_clock=divided)
+    label = f"{folder}/rtl/{project.name}.v on {board}, in {found.label}"
+    return [str(found.compiled(bench, scratch))], label
 
 
-def _checked_netlist(project: Project, amplitude: float, scratch: Path) -> str:
-    module, graph = project.checked
-    program = make_program(graph, amplitude, _NETLIST_PROGRAM)
-    program = program[: np.argmax(program[:, CONTROL] & LOAD != 0) or None]
-    netlist = Netlist(NETLIST, module, project.target.board.family, scratch)
-    if difference := netlist_difference(netlist, graph, program):
-        raise VerificationError(
-            f"the synthesised {module} differs from the fixed-point model: {difference}. Nothing "
-            "was written. Run verify. If that passes, try another version of Yosys."
-        )
-    steps = f"{len(program):,} simulated steps"
-    return f"The synthesised {module} equals the fixed-point model in {steps}."
+def _routed(project: Project, seed: int, scratch: Path) -> Placed:
+    is_ice40 = project.target.board.family == "ice40"
+    options = ["--timing-allow-fail", *(["--sdf", DELAYS] if is_ice40 else [])]
+    run_fpga_tool([*project.commands(seed)[1], *options], scratch, RouterWatch())
+    placed = Placed.read(scratch / TIMING)
+    if not (is_ice40 and placed.others.get("multipliers")):
+        return placed
+    sdf, netlist = (scratch / DELAYS).read_text(), (scratch / NETLIST).read_bytes()
+    limit = 1 / longest_path(sdf, netlist, project.top)
+    return replace(placed, max_clock=min(placed.max_clock, limit))
 
 
 def _placed(project: Project, scratch: Path, progress: Progress) -> tuple[Placed, int]:
-    """With the seed that meets timing."""
+    """Places and routes, trying seeds until the router ends and timing is met."""
     best = 0.0
     for seed in range(1, _SEEDS + 1):
-        progress("Placing and routing" + f", try {seed}" * (seed > 1))
-        run_fpga_tool([*project.commands(seed)[1], "--timing-allow-fail"], scratch)
-        placed = Placed.read(scratch / TIMING)
+        progress("Placing and routing" + (f", try {seed}" if seed > 1 else ""))
+        try:
+            placed = _routed(project, seed, scratch)
+        except RouterStalledError:
+            continue
         if placed.meets_timing:
             return placed, seed
         best = max(best, placed.max_clock)
         if best < _WITHIN_LUCK * placed.wanted_clock:
             break
+    if not best:
+        raise InfeasibleError(
+            f"the router stopped making progress on {project.target.name}, with each of {_SEEDS} "
+            "seeds. Nothing was written. Lower the spec's order or bits, or take a larger device."
+        )
     raise VerificationError(
         f"timing is missed on {project.target.name}: the logic runs at {best / 1e6:.1f} MHz, and "
         f"the clock is {project.clock.frequency / 1e6:.1f} MHz. Nothing was written. Lower the "
@@ -122,24 +124,23 @@ def _usage(placed: Placed) -> str:
 
 def _built(
     project: Project, amplitude: float, progress: Progress
-) -> tuple[dict[str, bytes], Placed, list[str]]:
+) -> tuple[dict[str, bytes], Placed, NetlistFindings]:
     synthesise, _, pack = commands = project.commands(1)
     for command in commands:
         fpga_tool(command[0])
+    cxx_compiler()
     with tempfile.TemporaryDirectory() as folder:
         write_files(scratch := Path(folder), {k: v.encode() for k, v in project.files().items()})
         progress("Synthesising (tools from PyPI take a minute longer the first time)")
         run_fpga_tool(synthesise, scratch)
-        progress("Simulating the netlist")
-        equal = _checked_netlist(project, amplitude, scratch)
-        placed, seed = _placed(project, scratch, progress)
+        netlist = (scratch / NETLIST).read_bytes()
+        with beside(lambda: checked_netlist(project, netlist, amplitude)) as checking:
+            placed, seed = _placed(project, scratch, progress)
+            progress("Simulating the netlist")
+            findings = checking.result()
         run_fpga_tool(pack, scratch)
         files = {name: text.encode() for name, text in project.files(seed).items()}
-        return (
-            files | {pack[-1]: (scratch / pack[-1]).read_bytes()},
-            placed,
-            [_usage(placed), equal],
-        )
+        return files | {pack[-1]: (scratch / pack[-1]).read_bytes()}, placed, findings
 
 
 def make_bitstream(
@@ -158,10 +159,12 @@ def make_bitstream(
         if path.removeprefix("rtl/") in project.sources
     ]
     if project.bitstream:
-        files, placed, findings = _built(project, kind.amplitude(design), progress)
+        files, placed, checked = _built(project, kind.amplitude(design), progress)
+        findings, sinad = [*checked.sentences, _usage(placed), *project.facts], checked.sinad_db
     else:
         files, placed = {name: text.encode() for name, text in project.files().items()}, None
-        findings = ["There is no bitstream for this vendor, and timing is not checked."]
+        unchecked = "There is no bitstream for this vendor, and timing is not checked."
+        findings, sinad = [*project.facts, unchecked], None
     notes += publish_target(design, destination, files, FPGA)
     return BitstreamResult(
         destination,
@@ -171,6 +174,7 @@ def make_bitstream(
         destination / project.bitstream if project.bitstream else None,
         placed.cells if placed else None,
         placed.max_clock if placed else None,
-        (*project.facts, *findings),
+        tuple(findings),
         tuple(notes),
+        sinad,
     )

@@ -9,7 +9,8 @@ from functools import partial
 from ..cosim import tools
 from ..cosim.cross import CrossCompiler
 from ..cosim.emulators import Emulator
-from ..cosim.fpga_tools import fpga_tool
+from ..cosim.processes import Tool
+from ..cosim.simulators import Verilator, simulator
 from ..firmware_templates.boards import BOARDS
 from ..spec.errors import ToolError
 
@@ -31,14 +32,15 @@ def _package(module: str, extra: str) -> str:
     return f"the Python package {module}"
 
 
-def _finders() -> Iterator[tuple[str, str, Callable[[], tools.Tool | str]]]:
+def _finders() -> Iterator[tuple[str, str, Callable[[], Tool | str]]]:
     yield "C compiler", _EVERY_BUILD, tools.c_compiler
     yield "C++ compiler", _EVERY_BUILD, tools.cxx_compiler
-    yield "Verilator", _EVERY_BUILD, tools.verilator
+    yield "Verilog simulator", _EVERY_BUILD, lambda: simulator().label
+    yield "Verilator", "faster builds and stricter lint", lambda: Verilator().label
     yield "Icarus Verilog", "a second simulation", lambda: tools.icarus()[0]
     yield "SymbiYosys and z3", "a class-D driver's proof", lambda: tools.symbiyosys().command[0]
     for name in ("yosys", "nextpnr-ice40", "icepack", "nextpnr-ecp5", "ecppack"):
-        yield name, "bitstream", partial(fpga_tool, name)
+        yield name, "bitstream", partial(tools.fpga_tool, name)
     for name, board in BOARDS.items():
         yield f"{name} compiler", "firmware", lambda b=board: CrossCompiler.for_board(b).label
         yield f"{name} emulator", "hil --emulate", lambda b=board: Emulator.for_board(b).label

@@ -45,7 +45,7 @@ def converted(instance: Any, name: str) -> tuple[dict[str, str], list[str]]:
     text = text.partition(");\n")[2].rpartition("endmodule")[0]
     declared = {m[1]: _without_sums(m[0].strip()) for m in _DECLARATION.finditer(text)}
     text = _without_sums(_DECLARATION.sub("", text))
-    text = re.sub(r"always @\((?!posedge).*?\)", "always @*", text)
+    text = re.sub(r"always @\((?!posedge|negedge).*?\)", "always @*", text)
     text = re.sub(r"end\s+else", "end else", text)
     text = re.sub(r"\((![\w\[\]]+)\)(?! begin)|\((\(![\w\[\]]+\))\)", r"\1\2", text)
     text = re.sub(r"\n+(?=\n)", "", text)

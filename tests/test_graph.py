@@ -15,7 +15,7 @@ from noiseshaper.cosim.models import FixedEngine, ReferenceEngine
 from noiseshaper.cosim.myhdl_engine import MyhdlEngine
 from noiseshaper.cosim.programs import make_program
 from noiseshaper.cosim.sources import Sources
-from noiseshaper.cosim.verilog_engines import IcarusEngine, VerilatorEngine
+from noiseshaper.cosim.verilog_engines import IcarusEngine, VerilogEngine
 from noiseshaper.datapath.builder import Builder
 from noiseshaper.datapath.digits import cheapest_between, signed_digits, split_binary
 from noiseshaper.datapath.graph import Graph, WordTooWideError
@@ -155,7 +155,7 @@ def test_verilog_in_icarus_equals_python_integers(tmp_path_factory, seed):
 @settings(max_examples=4)
 @given(SEEDS)
 def test_verilog_in_verilator_equals_python_integers_with_no_warning(tmp_path_factory, seed):
-    engine = VerilatorEngine(*written(random_graph(seed), tmp_path_factory.mktemp("v"), "rtl"))
+    engine = VerilogEngine(*written(random_graph(seed), tmp_path_factory.mktemp("v"), "rtl"))
     assert (difference(engine), engine.warnings()) == (None, None)
 
 

@@ -12,7 +12,7 @@ from noiseshaper.cosim.compare import trace_difference
 from noiseshaper.cosim.models import FixedEngine
 from noiseshaper.cosim.programs import beyond_the_limits, make_program
 from noiseshaper.cosim.sources import Sources
-from noiseshaper.cosim.verilog_engines import IcarusEngine, VerilatorEngine
+from noiseshaper.cosim.verilog_engines import IcarusEngine, VerilogEngine
 from noiseshaper.flow.emit import code_files
 from noiseshaper.flow.kinds import kind_of
 from noiseshaper.flow.store import load_design
@@ -100,7 +100,7 @@ VERILOG_FAULTS = [
 )
 def test_altered_verilog_is_found_in_verilator(copy, tmp_path, pattern, replacement):
     edit(copy / "rtl/ladder.v", pattern, replacement)
-    assert re.match(NAMED, difference(VerilatorEngine, copy, tmp_path))
+    assert re.match(NAMED, difference(VerilogEngine, copy, tmp_path))
 
 
 @pytest.mark.debian("iverilog", "iverilog")

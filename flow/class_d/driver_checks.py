@@ -2,7 +2,6 @@
 
 import re
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +9,9 @@ import numpy as np
 from ...cosim.bridge import DriverModel
 from ...cosim.driver_model import broken_rule, modelled_gates, rough_program, stopping_program
 from ...cosim.formal import proof_fault
+from ...cosim.processes import beside
 from ...cosim.sources import Sources
 from ...cosim.tools import symbiyosys
-from ...cosim.verilog_engines import LINT_RULES
 from ...hdl.driver import proof_files
 from ...hdl.gate_logic import GATES
 from ...spec.errors import ToolError
@@ -87,7 +86,7 @@ def _gate_checks(design: Design, model: DriverModel) -> list[Check]:
             not broken,
             broken or f"{len(program):,} clocks",
         ),
-        Check(3, "No warning", model.label, not warnings, warnings or LINT_RULES),
+        Check(3, "No warning", model.label, not warnings, warnings or model.strictness),
     ]
 
 
@@ -123,11 +122,10 @@ def driver_checks(
     name, loop = design.spec.name, design.built.loop
     sources, path = Sources(folder, name, loop), f"rtl/{name}_driver.v"
 
-    def beside() -> list[Check]:
+    def others() -> list[Check]:
         of_loop = module_checks(f"{name}_loop", loop, exercise, folder)
         return [*of_loop, *guarded(path, lambda: _formal_checks(design, sources))]
 
     # These mostly wait for other programs.
-    with ThreadPoolExecutor(1) as pool:
-        waiting = pool.submit(beside)
+    with beside(others) as waiting:
         return [*guarded(path, lambda: _simulated_checks(design, sources)), *waiting.result()]

@@ -25,7 +25,8 @@ def _advice(design: Design) -> list[str]:
         f"gates are off one clock after rst rises, {stop} the fall of enable, and when no sample "
         f"has come for {driver.watchdog_clocks} clocks.",
         "Before you connect a power stage: check the dead time against your switches and gate "
-        "drivers, pull every gate signal low for when this logic is not running, and add "
+        "drivers, pull every gate signal low with 4.7 kohm or less, for when this logic is not "
+        "running, and add "
         "protection against over-current and a stopped clock. None of this has run on a board.",
     ]
 

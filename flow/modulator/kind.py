@@ -83,10 +83,12 @@ class ModulatorKind(Kind[Design]):
 
     def audio_core(self, design: Design) -> "AudioCore | None":
         from ...hdl.fpga.audio_top import BAND_EDGES, FRAME_RATE, AudioCore
+        from ...hdl.fpga.project import Codes
 
         spec, fixed = design.spec, design.built
         rate = spec.sample_rate or spec.osr * FRAME_RATE
         if spec.center or not BAND_EDGES[0] <= rate / (2 * spec.osr) <= BAND_EDGES[1]:
             return None
         limit, rise = fixed.simulated.stable_input, figures.gain_above_the_tests(design)
-        return AudioCore(spec.name, fixed.graph, design.input_bits, rate, limit, rise)
+        codes = Codes(spec.levels, design.band.high)
+        return AudioCore(spec.name, fixed.graph, design.input_bits, rate, limit, rise, codes=codes)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from myhdl import always, concat
+from myhdl import always, always_comb, concat
 
 from ..wires import Wire, block, flag, signed_word, word
 
@@ -29,16 +29,37 @@ def i2s(
     left: Wire,
     right: Wire,
 ) -> Any:
-    clock_line, select_line, data_line = word(3), word(2), word(2)
+    # Each holds a line as it was one, two and three clocks ago; or half a clock before that.
+    clock_line, select_line, data_line = word(3), word(3), word(3)
+    clock_between, select_between, data_between = word(2), word(3), word(3)
+    between, data_bit, select = word(3), flag(), flag()
     is_right, has_ended = flag(), flag()
     gathered, place = word(SAMPLE_BITS), word(SAMPLE_BITS)
+
+    @always(clk.negedge)
+    def look_between() -> None:
+        between.next = concat(bit_clock, word_select, data)
 
     @always(clk.posedge)
     def synchronise() -> None:
         """Each line is asynchronous, and passes two flip-flops before anything reads it."""
         clock_line.next = concat(clock_line[2:], bit_clock)
-        select_line.next = concat(select_line[0], word_select)
-        data_line.next = concat(data_line[0], data)
+        select_line.next = concat(select_line[2:], word_select)
+        data_line.next = concat(data_line[2:], data)
+        clock_between.next = concat(clock_between[0], between[2])
+        select_between.next = concat(select_between[2:], between[1])
+        data_between.next = concat(data_between[2:], between[0])
+
+    @always_comb
+    def look_back() -> None:
+        """I2S may change as soon as its clock has risen, so it is taken half a clock to one
+        clock before that."""
+        if clock_between[1]:
+            data_bit.next = data_between[2]
+            select.next = select_between[2]
+        else:
+            data_bit.next = data_line[2]
+            select.next = select_line[2]
 
     @always(clk.posedge)
     def gather() -> None:
@@ -48,11 +69,13 @@ def i2s(
             gathered.next = 0
             place.next = _TOP_BIT
         elif clock_line[1] and not clock_line[2]:
-            if data_line[1]:
+            if data_bit:
                 gathered.next = gathered | place
             place.next = place >> 1
-            has_ended.next = select_line[1] != is_right
-            is_right.next = select_line[1]
+            has_ended.next = select != is_right
+            is_right.next = select
+        if rst:
+            is_right.next = False
 
     @always(clk.posedge)
     def deliver() -> None:
@@ -67,4 +90,4 @@ def i2s(
             else:
                 right.next = gathered.signed()
 
-    return synchronise, gather, deliver
+    return look_between, synchronise, look_back, gather, deliver

@@ -13,7 +13,7 @@ from ..audio.modules import front_end_modules
 from ..audio.pacer import FRAME_RATE, Pace
 from ..audio.spline import LEAST_CLOCKS
 from .clocks import Clock, clocks_of
-from .project import TEMPLATES, Port, Project, Target, common_ports
+from .project import TEMPLATES, Codes, Port, Project, Target, common_ports
 
 # The band's edge, in Hz, of a design that is taken to be for audio.
 BAND_EDGES = (10e3, 200e3)
@@ -36,6 +36,7 @@ class AudioCore:
     signal_gain: float = 1.0  # the most that a tone gains, above those that the loop was tried on
     driver_clocks: int | None = None  # a class-D driver's clocks a sample
     senses_current: bool = False
+    codes: Codes | None = None  # a modulator's
 
 
 def _choose_clock(core: AudioCore, target: Target, least: float) -> tuple[Clock, int]:
@@ -155,4 +156,4 @@ def audio_project(name: str, core: AudioCore, sources: dict[str, str], target: T
         f"The source's full scale comes out as {level:.3g} of the core's.",
     ]
     files = sources | modules | {f"{name}_top.v": top}
-    return Project(name, target, clock, ports, files, (core.module, core.graph), facts, rate)
+    return Project(name, target, clock, ports, files, (core.module, core.graph), facts, rate, core.codes)

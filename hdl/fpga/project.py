@@ -12,7 +12,12 @@ from ...spec.errors import InputError
 from .clocks import Clock
 
 TEMPLATES = Path(__file__).parent / "templates"
-NETLIST, TIMING = "netlist.json", "timing.json"
+NETLIST, TIMING, DELAYS = "netlist.json", "timing.json", "delays.sdf"
+# Yosys 0.71 reorders a block RAM's contents with XORs, so undefined bits would destroy defined ones.
+_DEFINED_ICE40_RAMS = (
+    "memory_libmap -lib +/ice40/brams.txt",
+    "setundef -zero -params t:$__ICE40_RAM4K_",
+)
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,14 @@ class Target:
 
 
 @dataclass(frozen=True)
+class Codes:
+    """What a modulator's pins stand for."""
+
+    levels: int
+    band_edge: float  # in cycles a sample
+
+
+@dataclass(frozen=True)
 class Project:
     name: str
     target: Target
@@ -68,6 +81,7 @@ class Project:
     checked: tuple[str, Graph]  # the module that is kept whole, to be simulated after synthesis
     facts: list[str]  # sentences for the user
     sample_rate: float | None = None
+    codes: Codes | None = None
 
     @property
     def top(self) -> str:
@@ -96,21 +110,28 @@ class Project:
         suffix = {"ice40": "pcf", "ecp5": "lpf"}.get(self.target.board.family)
         return suffix and f"{self.name}.{suffix}"
 
+    @property
+    def _synthesis(self) -> str:
+        board, files = self.target.board, " ".join(sorted(self.verilog))
+        has_multipliers = board.family == "ice40" and str(board.device).startswith("u")
+        synth = f"synth_{board.family}{' -dsp' if has_multipliers else ''} -top {self.top}"
+        steps = [f"read_verilog {files}", f"setattr -mod -set keep_hierarchy 1 {self.checked[0]}"]
+        if board.family == "ice40":
+            steps += [f"{synth} -run :map_ram", *_DEFINED_ICE40_RAMS]
+            synth += " -run map_ram:"
+        return "; ".join([*steps, f"{synth} -json {NETLIST}"])
+
     def commands(self, seed: int) -> list[list[str]]:
         """Synthesis, placing and routing, and packing. Each starts with the tool's usual name."""
         board = self.target.board
-        is_ice40, files = board.family == "ice40", " ".join(sorted(self.verilog))
-        has_multipliers = is_ice40 and str(board.device).startswith("u")
-        script = (
-            f"read_verilog {files}; setattr -mod -set keep_hierarchy 1 {self.checked[0]}; "
-            f"synth_{board.family}{' -dsp' * has_multipliers} -top {self.top} -json {NETLIST}"
-        )
+        is_ice40 = board.family == "ice40"
         placed = [f"nextpnr-{board.family}", f"--{board.device}", "--package", str(board.package)]
         placed += ["--json", NETLIST, "--pcf" if is_ice40 else "--lpf", str(self._constraints)]
         placed += ["--asc" if is_ice40 else "--textcfg", "routed.txt", "--report", TIMING]
         placed += ["--freq", f"{self.clock.frequency / 1e6:.6f}", "--seed", str(seed)]
         packed = ["icepack"] if is_ice40 else ["ecppack", "--compress"]
-        return [["yosys", "-q", "-p", script], placed, [*packed, "routed.txt", str(self.bitstream)]]
+        synthesis = ["yosys", "-q", "-p", self._synthesis]
+        return [synthesis, placed, [*packed, "routed.txt", str(self.bitstream)]]
 
     def files(self, seed: int = 1) -> dict[str, str]:
         names = {"timing.sdc": f"{self.name}.sdc", "fusesoc.core": f"{self.name}.core"}
