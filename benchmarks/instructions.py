@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from noiseshaper import flow
+from noiseshaper.cosim.step_timing import traced_calls
 from noiseshaper.firmware_templates.boards import BOARDS, COMPILER_FLAGS, LINKER_FLAGS, Board
 
 EXAMPLE = Path(__file__).parent.parent / "examples/pendulum.toml"
@@ -67,31 +68,8 @@ def tool(board: Board, name: str, *arguments: str, folder: Path) -> str:
 
 def traced(board: Board, folder: Path) -> list[int]:
     """The length of each call that main makes."""
-    program, machine, loader = board.qemu
-    usage = subprocess.check_output([program, "--help"], text=True)
-    singly = ["-accel", "tcg,one-insn-per-tb=on"] if "one-insn-per-tb" in usage else ["-singlestep"]
-    command = [program, "-M", machine, loader, "bench.elf", "-nodefaults", "-display", "none"]
-    table = tool(board, "nm", "-S", "bench.elf", folder=folder)
-    main, finished = (
-        range(start := int(found[1], 16) & ~1, start + int(found[2], 16))
-        for name in ("main", "finished")
-        if (found := re.search(rf"(\w+) (\w+) T {name}\n", table))
-    )
-    calls, length = [], 0
-    options = [*singly, "-d", "exec,nochain"]
-    with subprocess.Popen([*command, *options], cwd=folder, stderr=subprocess.PIPE) as qemu:
-        try:
-            for line in qemu.stderr or ():
-                if not (found := re.match(rb"Trace .*\[\w+/(\w+)/", line)):
-                    continue
-                if (address := int(found[1], 16)) in finished:
-                    return calls[-SAMPLES:]
-                if address in main and length:
-                    calls.append(length)
-                length = 0 if address in main else length + 1
-        finally:
-            qemu.kill()
-    sys.exit(f"{program} stopped early")
+    calls = traced_calls((folder / "bench.elf").read_bytes(), board, board.qemu[0], folder)
+    return [len(call) for call in calls[-SAMPLES:]]
 
 
 def instructions(board: Board, folder: Path, data: dict, is_float: bool) -> str:
@@ -116,7 +94,7 @@ def instructions(board: Board, folder: Path, data: dict, is_float: bool) -> str:
             call=call,
         )
     )
-    sources = [board.processor.startup, "bench.c", "float.c", f"core/{name}.c"]
+    sources = [board.processor.startup, "runtime.c", "bench.c", "float.c", f"core/{name}.c"]
     options = [*flags, *COMPILER_FLAGS, *LINKER_FLAGS, "-nostdlib", "-o", "bench.elf"]
     tool(board, "gcc", *options, *sources, *libraries, folder=folder)
     lengths = traced(board, folder)
@@ -142,6 +120,7 @@ def main() -> None:
             made = flow.firmware(scratch, board.name)
             print(f"{board.name}, with {made.compiler}")
             print(f"  firmware: {made.flash_bytes} B of flash, {made.ram_bytes} B of static RAM")
+            print(f"  {made.cycles} cycles a sample at most, so {made.max_sample_rate:.3g} Hz")
             print(f"  core: {core_size(board, made.folder, data['name'])}")
             for label, is_float in (("fixed point", False), ("float", True)):
                 print(

@@ -141,7 +141,7 @@ def verify(folder: Path) -> None:
 @click.option(
     "--engine",
     type=click.Choice(ENGINE_NAMES),
-    help="What runs the design; verilog is Verilator, and bridge a class-D driver with its load."
+    help="What runs the design; verilog is Verilator or CXXRTL, and bridge a class-D driver with its load."
     "  [default: fixed, or bridge for a WAV if the spec has a dead time]",
 )
 @click.option(
@@ -177,14 +177,21 @@ def run(
     required=True,
     help="For any other board, library is for Arduino and PlatformIO.",
 )
+@click.option(
+    "--main",
+    "program",
+    type=_PATH,
+    metavar="FILE",
+    help="Your own main.c.  [default: one that answers the hil command]",
+)
 @_json
-def firmware(folder: Path, board: str) -> None:
+def firmware(folder: Path, board: str, program: Path | None) -> None:
     """Write and compile firmware for the build in DIR, into DIR/firmware/BOARD."""
     from .. import flow
     from . import display
 
     with display.progress_display() as progress:
-        result = flow.firmware(folder, board, progress=progress)
+        result = flow.firmware(folder, board, main=program, progress=progress)
     display.show(result, display.firmware_lines(result))
 
 

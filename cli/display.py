@@ -87,6 +87,7 @@ def run_lines(result: "RunResult", output: Path) -> Iterator[str]:
 
 
 def firmware_lines(result: "FirmwareResult") -> Iterator[str]:
+    yield from result.findings
     if result.compiler:
         yield (
             f"Compiled with {result.compiler}: {result.flash_bytes:,} bytes of flash, and "

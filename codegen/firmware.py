@@ -4,14 +4,14 @@ import hashlib
 import io
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from ..datapath.graph import Graph
 from ..firmware_templates import TEMPLATES, protocol
-from ..firmware_templates.boards import COMPILER_FLAGS, GCC_LINKER_FLAGS, LINKER_FLAGS, Board
+from ..firmware_templates.boards import COMPILER_FLAGS, LINKER_FLAGS, Board, gcc_libraries
 from ..firmware_templates.link import STALE_FRAMES, LinkFormat
 from .c import c_type, literal
 from .rendering import render_within
@@ -141,20 +141,29 @@ class FirmwareSources:
     def for_board(self, board: Board) -> Files:
         processor = board.processor
         files = self._rendered(processor.folder, processor.startup, "memory.ld", board=board)
-        files |= self._program(board.folder)
+        files |= self._rendered("common", "runtime.c") | self._program(board.folder)
         return files | self._rendered(
             "common",
             "Makefile",
-            "README.md",
             board=board,
             sources=compiled_sources(files),
             compiler_flags=COMPILER_FLAGS,
-            linker_flags=LINKER_FLAGS + GCC_LINKER_FLAGS,
+            linker_flags=LINKER_FLAGS + gcc_libraries("$(LIBC)"),
         )
+
+    def board_readme(self, board: Board, speed: Sequence[str], has_own_main: bool) -> Files:
+        context = {"board": board, "speed": speed, "has_own_main": has_own_main}
+        return self._rendered("common", "README.md", **context)
+
+    def timed_steps(self, words: Sequence[int]) -> bytes:
+        """A main.c that only steps the core."""
+        [text] = self._rendered("common", "timed_steps.c", words=map(literal, words)).values()
+        return text
 
     def for_library(self) -> Files:
         files = self._rendered("library", "library.properties", "library.json", "README.md")
         files |= self._portable("src")
+        [files[f"src/{self._name}_noiseshaper.h"]] = self._rendered("library", "all.h").values()
         for sketch in ("Hil", "Sender", "Receiver") if self._link else ("Hil", "Output"):
             [files[f"examples/{sketch}/{sketch}.ino"]] = self._rendered(
                 "library", f"{sketch}.ino"

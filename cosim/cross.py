@@ -1,9 +1,7 @@
 """Compiles firmware for a board, and reads what was made."""
 
-import importlib.util
 import io
-import shutil
-import sys
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -11,9 +9,10 @@ from typing import Self
 from elftools.common.exceptions import ELFError
 from elftools.elf.elffile import ELFFile
 
-from ..firmware_templates.boards import COMPILER_FLAGS, GCC_LINKER_FLAGS, LINKER_FLAGS, Board
+from ..firmware_templates.boards import COMPILER_FLAGS, LINKER_FLAGS, Board, gcc_libraries
 from ..spec.errors import InfeasibleError, ToolError
 from .processes import Tool, complaint
+from .tools import on_path, zig
 
 _TOO_LARGE = ("overflowed", "will not fit", "too little RAM")
 
@@ -30,34 +29,38 @@ class CrossCompiler:
         """GCC, as the Makefile uses, or else Zig's Clang."""
         processor = board.processor
         gcc = f"{processor.gcc_prefix}gcc"
-        if found := shutil.which(gcc):
-            tool = Tool((str(Path(found).absolute()),))
+        if found := on_path(gcc):
+            tool = Tool((found,))
             label = f"{gcc} {tool.version('-dumpversion')}"
-            return cls(tool, label, board.gcc_flags, GCC_LINKER_FLAGS)
-        if board.zig_flags and importlib.util.find_spec("ziglang"):
-            zig = (sys.executable, "-m", "ziglang")
-            flags = (*board.zig_flags, "-g0")
-            return cls(Tool((*zig, "cc")), f"zig {Tool(zig).version('version')}", flags, ())
+            libm = tool.run([*board.gcc_flags, "-print-file-name=libm.a"]).stdout.strip()
+            of_libc = () if libm == b"libm.a" else processor.libraries
+            return cls(tool, label, board.gcc_flags, gcc_libraries(*of_libc))
+        if board.zig_flags and (itself := zig()) and (clang := zig("cc")):
+            return cls(clang, f"zig {itself.version('version')}", (*board.zig_flags, "-g0"), ())
         raise ToolError(
             f"{gcc} was not found, and {board.name} needs it. On Debian: apt install "
             f"{processor.gcc_package}{'. Anywhere: pip install ziglang' * bool(board.zig_flags)}"
         )
 
-    def linked(self, sources: list[str], folder: Path, board: Board) -> bytes:
-        """The ELF of `sources`, which lie in `folder` with memory.ld."""
+    def linked(self, sources: list[str], folder: Path, board: Board) -> tuple[bytes, str]:
+        """The ELF of `sources`, which lie in `folder` with memory.ld, and any warnings."""
         arguments = [*self.flags, *COMPILER_FLAGS, "-o", "firmware.elf", *sources, *LINKER_FLAGS]
         result = self.tool.run([*arguments, *self.libraries], folder)
         if not result.returncode:
-            return (folder / "firmware.elf").read_bytes()
+            warnings = complaint(result) if b"warning" in result.stderr else ""
+            return (folder / "firmware.elf").read_bytes(), warnings
         if any(sign in result.stderr.decode(errors="replace") for sign in _TOO_LARGE):
             raise InfeasibleError(
                 f"the design does not fit the {board.flash.size:,} bytes of flash and "
                 f"{board.ram.size:,} of RAM that {board.name} has. Lower order or "
                 "hardware.input_bits, or choose a larger board."
             )
+        library = ""
+        if re.search(rb"undefined|\.h'?:? (No such )?file", result.stderr) and "-lm" not in self.libraries:
+            library = f" There is no C library here. On Debian: apt install {board.processor.libc_package}."
         raise ToolError(
-            f"{self.label} cannot compile the firmware. If a file in c/ was edited, mend it or "
-            f"build again.\n{complaint(result)}"
+            f"{self.label} cannot compile the firmware. Mend your main.c, or any file in c/ that "
+            f"was edited.{library}\n{complaint(result)}"
         )
 
 

@@ -105,17 +105,17 @@ class _Writer:
 
     def _add_memory(self, cell: dict[str, Any]) -> None:
         keys = {key: _number(x) for key, x in cell["parameters"].items() if key != "MEMID"}
-        is_rising = keys["WR_CLK_POLARITY"] == 2 ** keys["WR_PORTS"] - 1
-        if keys["RD_CLK_ENABLE"] or keys["OFFSET"] or keys["WIDTH"] > 62 or not is_rising:
+        if keys["RD_CLK_ENABLE"] or keys["OFFSET"] or keys["WIDTH"] > 62:
             raise UnmodelledError("a memory of an unknown form")
         width, name = keys["WIDTH"], f"memory_{len(self.memories)}"
         size = 1 << (keys["SIZE"] - 1).bit_length()
         self.memories.append([keys["INIT"] >> width * n & 2**width - 1 for n in range(size)])
         clocks = []
-        for [clock], address, data, mask in _ports_of(cell, "WR", ("CLK", "ADDR", "DATA", "EN")):
+        writes = _ports_of(cell, "WR", ("CLK", "ADDR", "DATA", "EN"))
+        for port, ([clock], address, data, mask) in enumerate(writes):
+            clocks.append(edge := ("" if keys["WR_CLK_POLARITY"] >> port & 1 else "~", clock))
             place = f"{name}[{self.word(address)} % {size}]"
-            self.domains["", clock].writes.append(f"{place}, {self.word(data)}, {self.word(mask)}")
-            clocks.append(("", clock))
+            self.domains[edge].writes.append(f"{place}, {self.word(data)}, {self.word(mask)}")
         for address, data in _ports_of(cell, "RD", ("ADDR", "DATA")):
             read = {"type": "read", "name": name, "size": size, "clocks": clocks}
             self.logic.append(read | {"connections": {"A": address, "Y": data}})

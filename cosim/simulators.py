@@ -166,12 +166,12 @@ class Cxxrtl(Simulator):
         return complaint(result) if result.returncode or b"Warning" in result.stderr else None
 
     def _translated(self, bench: Bench, scratch: Path) -> tuple[str, list[str]]:
-        start = "-zero" if bench.starts_at_zero else "-one"
+        start = "" if bench.starts_at_zero else "setundef -one -init; "
         # CXXRTL sees an edge only on an input, so such a clock is led out and in again.
         cut = f"expose -cut w:{bench.divided_clock}; " if bench.divided_clock else ""
         script = (
             f"read_verilog {' '.join(bench.files)}; hierarchy -check -top {bench.top}; proc; "
-            f"flatten; setundef {start} -init; {cut}rename -top model; write_cxxrtl -g0 made.cpp"
+            f"flatten; {start}{cut}rename -top model; write_cxxrtl -g0 made.cpp"
         )
         if (result := self._tool.run(["-q", "-p", script], scratch)).returncode:
             raise VerificationError(f"Yosys rejects {bench.files[0]}:\n{complaint(result)}")

@@ -1,28 +1,44 @@
 """A board's firmware, or the Arduino library, in a folder of its own inside a build."""
 
+import re
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..codegen.firmware import FirmwareSources, compiled_sources
+from ..codegen.firmware import Files, FirmwareSources, compiled_sources
+from ..cosim.cross import CrossCompiler, Image
 from ..cosim.sources import Sources
-from ..firmware_templates.boards import BOARDS
+from ..cosim.step_timing import StepTime, function_ranges, step_time
+from ..datapath.fixed_loop import to_words
+from ..datapath.vectors import varied_samples
+from ..firmware_templates.boards import BOARDS, Board
+from ..firmware_templates.protocol import BAUD
 from ..spec.errors import InputError
+from ..spec.text import read_text
 from .folder import changed_files, check_folder, write_files
 from .kinds import Design, kind_of
 from .progress import Progress
+from .summary import hertz
 from .targets import FIRMWARE, identity_of, publish_target
 
 LIBRARY = "library"
+_MAX_MAIN_CHARACTERS = 1_000_000
+_BITS_A_UART_BYTE = 10
+# Past this share of the processor, a program has little time for anything else.
+_BUSY_SHARE = 0.7
 
 
 @dataclass(frozen=True)
 class FirmwareResult:
     folder: Path
-    compiler: str | None  # these three are None for the library
+    compiler: str | None  # this and the figures are None for the library
     flash_bytes: int | None
     ram_bytes: int | None
     notes: tuple[str, ...]
+    cycles: int | None = None  # of the slowest sample
+    max_sample_rate: float | None = None
+    findings: tuple[str, ...] = ()
 
 
 def firmware_sources(design: Design, folder: Path) -> FirmwareSources:
@@ -41,14 +57,71 @@ def edited_core_notes(design: Design, folder: Path) -> list[str]:
     ]
 
 
-def make_firmware(design: Design, folder: Path, target: str, progress: Progress) -> FirmwareResult:
-    from ..cosim.cross import CrossCompiler, Image
+def _linked(compiler: CrossCompiler, files: Files, board: Board) -> tuple[bytes, str]:
+    with tempfile.TemporaryDirectory() as scratch:
+        write_files(Path(scratch), files)
+        return compiler.linked(compiled_sources(files), Path(scratch), board)
 
+
+def _timed(design: Design, sources: FirmwareSources, compiler: CrossCompiler, board: Board) -> StepTime:
+    samples = varied_samples(kind_of(design.spec).amplitude(design), 8, seed=1)
+    words = to_words(samples, design.input_bits).tolist()
+    files = sources.for_board(board) | {"main.c": sources.timed_steps(words)}
+    elf, _ = _linked(compiler, files, board)
+    with tempfile.TemporaryDirectory() as scratch:
+        return step_time(elf, board, design.spec.name, len(words), Path(scratch))
+
+
+def _rounded(rate: float) -> str:
+    return hertz(float(f"{rate:.3g}"))
+
+
+def _speed(design: Design, board: Board, time: StepTime) -> tuple[float, list[str], list[str]]:
+    """The highest sample rate, what sets it, and any warning that the spec's is too high."""
+    highest = of_processor = board.clock / time.cycles
+    findings = [
+        f"A sample takes up to {time.cycles:,} cycles, {time.method}. At {hertz(board.clock)} the "
+        f"processor can keep {_rounded(highest)} at most, with no time for anything else."
+    ]
+    remedy = "Lower the rate, the order or hardware.input_bits, or use a faster board or an FPGA."
+    if link := kind_of(design.spec).link(design):
+        of_uart = BAUD / _BITS_A_UART_BYTE / link.frame_bytes * link.codes_per_frame
+        findings.append(f"Its UART carries the link's frames at up to {_rounded(of_uart)}.")
+        if of_uart < highest:
+            highest, remedy = of_uart, "Lower the rate, or raise link.codes_per_frame."
+    findings.insert(0, f"The highest sample rate on {board.name} is {_rounded(highest)}.")
+    wanted = design.spec.sample_rate or 0
+    if wanted > highest:
+        times = f"{wanted / highest:,.0f}" if wanted > 10 * highest else f"{wanted / highest:.2f}"
+        warning = f"{board.name} is {times} times too slow for the spec's {hertz(wanted)}. {remedy}"
+        return highest, findings, [warning]
+    if wanted > _BUSY_SHARE * of_processor:
+        share = f"{wanted / of_processor:.0%}"
+        return highest, findings, [f"At {hertz(wanted)}, the core takes {share} of the processor."]
+    return highest, findings, []
+
+
+def _dropped_handlers(main: Path, text: str, elf: bytes, board: Board) -> Iterator[str]:
+    linked = function_ranges(elf)
+    for name in re.findall(r"(?m)^void\s+(\w*(?:[Hh]andler|_vect))\s*\([^;]*?\)\s*\{", text):
+        if name not in linked and len(re.findall(rf"\b{name}\b", text)) == 1:
+            yield f"{main}: {name} is never called. {board.processor.startup} lists the handlers."
+
+
+def make_firmware(
+    design: Design, folder: Path, target: str, progress: Progress, main: Path | None = None
+) -> FirmwareResult:
+    """`main` is the user's own program, in place of the one that serves `hil`."""
     name, destination = design.spec.name, folder / "firmware" / target
     if target not in (*BOARDS, LIBRARY):
         raise InputError(f"there is no board {target!r}. Choose {', '.join(BOARDS)} or {LIBRARY}.")
     if target == LIBRARY and name.lower() == "arduino":
         raise InputError(f"{folder}: name is {name!r}, which would hide Arduino.h. Choose another.")
+    if target == LIBRARY and main:
+        raise InputError(f"{main}: a library has no main.c. Leave --main out, and write a sketch.")
+    if main and main.resolve().is_relative_to(destination.resolve()):
+        raise InputError(f"{main}: is in the folder that is written. Move it out, or run make there.")
+    own_text = read_text(main, _MAX_MAIN_CHARACTERS) if main else ""
     check_folder(destination, (), FIRMWARE)
     sources, notes = firmware_sources(design, folder), edited_core_notes(design, folder)
     if target == LIBRARY:
@@ -58,12 +131,18 @@ def make_firmware(design: Design, folder: Path, target: str, progress: Progress)
     board = BOARDS[target]
     compiler, files = CrossCompiler.for_board(board), sources.for_board(board)
     progress(f"Compiling with {compiler.label}")
-    with tempfile.TemporaryDirectory() as scratch:
-        write_files(Path(scratch), files)
-        elf = compiler.linked(compiled_sources(files), Path(scratch), board)
+    files |= {"main.c": own_text.encode()} if main else {}
+    elf, warnings = _linked(compiler, files, board)
+    notes += [f"{compiler.label} warns:\n{warnings}"] if warnings else []
+    notes += _dropped_handlers(main, own_text, elf, board) if main else []
+    progress("Timing a sample")
+    time = _timed(design, sources, compiler, board)
+    highest, findings, too_slow = _speed(design, board, time)
     image = Image.of(elf, board)
+    files |= sources.board_readme(board, [*findings, *too_slow], bool(main))
     files |= {f"{name}.elf": elf, f"{name}.hex": image.intel_hex(), f"{name}.bin": image.flash}
-    notes += publish_target(design, destination, files, FIRMWARE)
+    notes = [*too_slow, *notes, *publish_target(design, destination, files, FIRMWARE)]
+    sizes = len(image.flash), image.ram_bytes
     return FirmwareResult(
-        destination, compiler.label, len(image.flash), image.ram_bytes, tuple(notes)
+        destination, compiler.label, *sizes, tuple(notes), time.cycles, highest, tuple(findings)
     )

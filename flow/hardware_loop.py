@@ -113,8 +113,8 @@ def _emulated(
     emulator, elf = Emulator.for_board(board), folder / "firmware" / board.name / f"{name}.elf"
     # One that exists is never replaced: it is what the user will flash.
     if not elf.exists():
-        notes += make_firmware(design, folder, board.name, progress).notes
         notes.append(f"There was no firmware yet, so it was made in {elf.parent}.")
+        notes += make_firmware(design, folder, board.name, progress).notes
     try:
         return emulator.command(elf.read_bytes(), scratch), f"{elf} in {emulator.label}"
     except (OSError, ValueError) as error:

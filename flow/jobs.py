@@ -120,13 +120,13 @@ def run(
     return run_file(stored, request, progress)
 
 
-def firmware(folder: str | Path, board: str, *, progress: Progress = silent) -> "FirmwareResult":
+def firmware(folder: str | Path, board: str, *, main: str | Path | None = None, progress: Progress = silent) -> "FirmwareResult":
     """Writes and compiles a board's firmware, or the Arduino library, in a build's folder."""
     stored, _ = load_build(Path(folder), "make firmware of")
     from .firmware_folder import make_firmware
 
     with naming(Path(folder)):
-        return make_firmware(stored, Path(folder), board, progress)
+        return make_firmware(stored, Path(folder), board, progress, Path(main) if main else None)
 
 
 def bitstream(
