@@ -17,6 +17,8 @@ from .transfer import Transfer
 # Allows for the error of computing a norm, so that (1 - 1/z)^2 meets a bound of 4.
 _TOLERANCE = 1e-12
 _L1_TOLERANCE = 2e-8
+# In cycles a sample. The LMIs need a band, so a limit at one frequency is widened by this.
+_NARROWEST = 1e-8
 
 
 @dataclass(frozen=True)
@@ -135,6 +137,8 @@ def _complex_gains(gains: list[float]) -> Disc:
 
 def _band_limit(spec: ModulatorSpec, number: int, limit: Limit) -> Disc:
     low, high = (edge / (spec.sample_rate or 1) for edge in limit.band)
+    if high - low < _NARROWEST:
+        low, high = max(low - _NARROWEST, 0), high + _NARROWEST
     band = Band(warped(low), warped(high)) if spec.is_continuous else Band(low, min(high, 0.5))
     is_complement = limit.response == "complement"
     what = "{} from {:g} to {:g}".format("complement" if is_complement else "gain", *limit.band)

@@ -69,17 +69,22 @@ def star_norm(ntf: Transfer) -> tuple[float, float]:
     return bound(share), slowest + share * (1 - slowest)
 
 
-def l1_safe_input(l1: float, levels: int, dither_span: float, stf: Transfer) -> float | None:
-    """The input up to which the quantiser's error cannot grow, rounded down to three places."""
+def l1_safe_input(
+    l1: float, levels: int, dither_span: float, stf: Transfer, rounding: float = 0.0
+) -> float | None:
+    """The input up to which the quantiser's error cannot grow, rounded down to three places.
+
+    `rounding` is how far an input can move as it becomes a word.
+    """
     # A delay does not change an l1 norm, so the signal's transfer is given as many zeros as poles.
     padded = Transfer((0j,) * len(stf.poles), stf.poles, stf.gain)
     room = 1 - (l1 - 2) * (1 + dither_span) / (levels - 1)
-    level = np.clip(room / l1_norm(padded) if stf.poles else room, 0, 1)
-    return math.floor(1000 * level + 1e-9) / 1000 or None
+    level = np.clip((room / l1_norm(padded) if stf.poles else room) - rounding, 0, 1)
+    return math.floor(1000 * level) / 1000 or None
 
 
-def proved_by_l1(ntf: Transfer, levels: int, dither_span: float, stf: Transfer) -> float | None:
+def proved_by_l1(ntf: Transfer, levels: int, dither_span: float, stf: Transfer, rounding: float = 0.0) -> float | None:
     # The peak gain is a lower bound on the l1 norm, and is far quicker to find.
     if peak_gain(ntf) > levels + 1:
         return None
-    return l1_safe_input(l1_norm(ntf), levels, dither_span, stf)
+    return l1_safe_input(l1_norm(ntf), levels, dither_span, stf, rounding)

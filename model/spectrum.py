@@ -12,6 +12,8 @@ from .norms import power_db
 from .stimuli import RECORD, SETTLE, band_bins, slow_bin, tone, tone_bin
 
 AMPLITUDES = tuple(hundredths / 100 for hundredths in range(1, 101))
+EDGE_SKEW = 0.5e-9  # in seconds: what a pin's figure is quoted for
+_BEST_RECORDS = 4
 
 
 @lru_cache(maxsize=2)
@@ -73,10 +75,20 @@ class ToneBench:
         values = code_values(codes[SETTLE:], self.levels)
         return tone_result(values, fft_bin, self.band, overloads, spread)
 
-    def sweep(self, amplitudes: tuple[float, ...] = AMPLITUDES) -> list[float | None]:
-        """The SQNR in dB at each amplitude, or None where the loop overloaded."""
-        results = (self.measure(amplitude) for amplitude in amplitudes)
-        return [None if result.overloads else result.sqnr_db for result in results]
+    def sweep(self, stable_input: float) -> list[float | None]:
+        """The SQNR in dB at each of AMPLITUDES. None past the stable input, or on an overload.
+
+        A short record can survive a level that a long tone does not, so it says nothing there.
+        """
+        results = (self.measure(x) if x <= stable_input else None for x in AMPLITUDES)
+        return [each.sqnr_db if each and not each.overloads else None for each in results]
+
+    def skewed_sqnr_db(self, amplitude: float, skew: float) -> float:
+        """At a one-bit pin whose rising edges come `skew` of a sample late, less its offset."""
+        codes, _ = self.new_loop().process(tone(amplitude, fft_bin := tone_bin(self.band)))
+        lost = 2 * min(skew, 1) * (np.diff(codes)[SETTLE - 1 :] > 0)
+        values = code_values(codes[SETTLE:], self.levels) - (lost - lost.mean())
+        return tone_result(values, fft_bin, self.band, 0).sqnr_db
 
     def mean_noise_db(self, top: float, bins: int, floor: float) -> float:
         """The in-band noise, averaged in dB over 16 tones with amplitudes up to `top`.
@@ -94,7 +106,18 @@ class ToneBench:
         return float(power_db(np.maximum(noises, floor)).mean())
 
 
-def peak_of(sweep: list[float | None]) -> tuple[float, float]:
-    """The best SQNR of a sweep over AMPLITUDES, and its amplitude."""
+def peak_of(sweep: list[float | None], top: float = 1.0) -> tuple[float, float]:
+    """The best SQNR of a sweep over AMPLITUDES as far as `top`, and its amplitude."""
     pairs = zip(sweep, AMPLITUDES, strict=True)
-    return max(((sqnr, level) for sqnr, level in pairs if sqnr is not None), default=(0.0, 0.0))
+    return max(((sqnr, x) for sqnr, x in pairs if sqnr is not None and x <= top), default=(0.0, 0.0))
+
+
+def typical_peak_db(bench: ToneBench, stable_input: float) -> float:
+    """The mean of the best few records, which scatters less than the peak SQNR does."""
+    found: list[float] = []
+    for amplitude in np.arange(stable_input, 0.005, -0.02)[::-1]:
+        if not (result := bench.measure(amplitude)).overloads:
+            found.append(result.sqnr_db)
+        elif amplitude > 0.1:
+            break
+    return float(np.mean(sorted(found)[-_BEST_RECORDS:])) if found else -np.inf

@@ -12,6 +12,7 @@ from .stimuli import LONG_TEST, RECORD, SETTLE, carrier, repeated, stability_sti
 
 # Overloads thin out gradually below the edge, so a level that only just passed is not claimed.
 EDGE_MARGIN = 0.03
+_SHORT_TEST_FLATTERY = 0.05
 _NEAR, _HIGHEST = (-0.005, 0.015), 0.995
 
 
@@ -48,6 +49,11 @@ def rough_edge(new_loop: LoopFactory, band: Band) -> float:
         return not is_stable(new_loop, hundredths / 100, band, 4 * RECORD)
 
     return bisect_left(range(1, 101), True, key=fails) / 100
+
+
+def estimated_stable_input(new_loop: LoopFactory, band: Band) -> float:
+    """Near `stable_input`, at a twentieth of its cost."""
+    return max(round(rough_edge(new_loop, band) - _SHORT_TEST_FLATTERY, 2), 0)
 
 
 def stable_input(new_loop: LoopFactory, band: Band, wanted: float | None = None) -> float:

@@ -1,5 +1,6 @@
 """The tables of a modulator's spec that bound its NTF, and that weight its noise."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -66,6 +67,8 @@ class Limit(Table):
     @field_validator("band")
     @classmethod
     def _rises(cls, band: list[float]) -> list[float]:
+        if band[0] == math.inf:
+            raise ValueError("starts at inf. Give the frequency from which the limit holds.")
         return rising(band)
 
 

@@ -36,7 +36,7 @@ def bounds_key(example: str) -> Any:
 
 
 def rising(band: list[float]) -> list[float]:
-    if not band[0] * (1 + 1e-6) < band[1]:
+    if not band[0] <= band[1]:
         raise ValueError(f"is {band}, which holds no frequencies. Give the lower edge first.")
     return band
 
@@ -124,5 +124,5 @@ def one_sided_faults(upper: object, lower: object, table: str = "") -> Iterator[
 
 def past_nyquist(name: str, bounds: Sequence[Bound], nyquist: float, unit: str) -> Iterator[str]:
     for low, high in (bound.band for bound in bounds):
-        if low >= nyquist * (1 - 1e-6) or nyquist * (1 + 1e-4) < high < math.inf:
+        if nyquist * (1 - 1e-6) <= low < high or nyquist * (1 + 1e-4) < high < math.inf:
             yield f"{name}.band is {[low, high]}, but frequencies end at {nyquist:.10g} {unit}."

@@ -192,7 +192,8 @@ class ModulatorSpec(DesignSpec):
         rate = self.sample_rate or 1
         for limit in () if self.is_continuous else self.limit or ():
             low, high = limit.band
-            if low >= rate / 2 * (1 - 1e-6) or rate / 2 < high < math.inf:
+            is_past = rate / 2 < (low if high == math.inf else high)
+            if is_past or rate / 2 * (1 - 1e-6) <= low < high:
                 unit = "Hz" if self.sample_rate else "cycles a sample; for Hz, give a sample_rate"
                 yield f"limit.band is {limit.band}, but frequencies end at {rate / 2:.10g} {unit}."
 

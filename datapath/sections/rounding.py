@@ -24,7 +24,8 @@ class _Grid:
     def __init__(self, mask: Mask, cascade: Cascade) -> None:
         transfer, self._mask = cascade.transfer, mask
         inner = np.tan(np.pi * resolving_grid(transfer, density=16)[1:-1])
-        w = np.unique(np.concatenate([inner, mask.edges, [inner[0] / 10, inner[-1] * 10]]))
+        ends = [end for limit in mask.limits for end in limit.ends if 0 < end < np.inf]
+        w = np.unique(np.concatenate([inner, mask.edges, ends, [inner[0] / 10, inner[-1] * 10]]))
         self.frequencies = np.arctan(w) / np.pi
         self._limits = [mask.envelope(side, w) for side in (LOWER, UPPER)]
         self._exact, self._phase = cascade.response(self.frequencies), 0.0

@@ -9,7 +9,7 @@ from ...model.analogue import warped_band
 from ...model.band import Band
 from ...model.criteria import criteria_of
 from ...model.norms import in_band_db
-from ..modulator.figures import depth_figures, headline, ntf_rows, simulated_rows, title
+from ..modulator.figures import depth_figures, headline, ntf_rows, outdated_cautions, simulated_rows, title
 from ..summary import Summary, hertz
 from .records import Design
 
@@ -66,4 +66,5 @@ def summary(design: Design) -> Summary:
         verdict = f"Simulated, for inputs up to {found.stable_input:g} of full scale"
     heading = f"continuous time, {title(spec, design.cifb.order, design.band)}"
     figures = headline(design.simulated, design.cifb.order) | depths
-    return Summary(heading, rows, "", _cautions(design), verdict, figures)
+    cautions = _cautions(design) + (outdated_cautions(found) if found else [])
+    return Summary(heading, rows, "", cautions, verdict, figures)

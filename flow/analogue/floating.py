@@ -11,7 +11,7 @@ from ...spec.modulator import ModulatorSpec
 from ...synth.modulator.descent import local_optima
 from ...synth.modulator.problem import Problem
 from ..modulator.checks import required_input
-from ..modulator.floating import with_a_peak_bound
+from ..modulator.default_bounds import DefaultBounds, needs_a_bound
 from .records import Design
 
 # From each multiple of the sample rate, in dB. The first is that of Hannigan et al.
@@ -30,8 +30,10 @@ def _with_a_roll_off(spec: ModulatorSpec, rate: float) -> ModulatorSpec:
 
 def floating_design(spec: ModulatorSpec) -> Design:
     assert spec.sample_rate and spec.order != "minimum", "the spec requires both"
+    if needs_a_bound(spec):
+        return DefaultBounds(spec, floating_design, lambda design: design.new_loop).design()
     rate, order = spec.sample_rate, spec.order
-    spec = _with_a_roll_off(with_a_peak_bound(spec), rate)
+    spec = _with_a_roll_off(spec, rate)
     band = warped_band(band_of(spec), spec.objective)
     problem = Problem(order, band, spec.objective, criteria_of(spec), is_analogue=True)
     found = [Design(spec, continuous_ntf(twin, rate)) for twin in local_optima(problem)]

@@ -5,11 +5,10 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from ...model.transfer import Transfer
 from ...spec.modulator import ModulatorSpec
-from ..modulator.records import Simulated
+from ..modulator.store import stored_figures
 from . import figures
 from .records import Design
 
@@ -23,7 +22,7 @@ def from_json(spec: ModulatorSpec, data: dict[str, Any]) -> Design:
     ntf = Transfer.from_json(data["transfer"])
     if {len(ntf.zeros), len(ntf.poles)} != {spec.order}:
         raise ValueError("transfer is not of the spec's order")
-    return Design(spec, ntf, TypeAdapter(Simulated | None).validate_python(data.get("simulated")))
+    return Design(spec, ntf, stored_figures(data["simulated"]) if data.get("simulated") else None)
 
 
 def contradictions(design: Design, data: dict[str, Any]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...datapath.fixed_loop import flagging_loops
 from ...datapath.horizon.proof import graph_decisions
-from ...synth.class_d.safe_level import Decisions, SafeLevel, floating_decisions, safe_level_at
+from ...synth.class_d.safe_level import Decisions, SafeLevel, floating_decisions, safe_level, safe_level_at
 from ..checks import Check, failures
 from ..modulator.checks import RANGE_SCATTER
 from ..progress import Progress
@@ -14,8 +14,6 @@ from .checks import design_checks, model_checks, scatter_db
 from .records import Design, Simulated
 from .simulation import floating_loops, simulate
 
-# Another version of the solver may find slightly different weights.
-_PROOF_SCATTER = 0.0015
 
 
 def _false_figures(design: Design, key: str, stated: Simulated, found: Simulated) -> Iterator[str]:
@@ -29,12 +27,18 @@ def _false_figures(design: Design, key: str, stated: Simulated, found: Simulated
 
 
 def _proved_again(stated: SafeLevel | None, decisions: Decisions) -> SafeLevel | None:
-    return safe_level_at(decisions, stated.error_limit) if stated else None
+    if not stated:
+        return None
+    found = safe_level_at(decisions, stated.error_limit)
+    if found and found.input >= stated.input:
+        return found
+    # Another version of the solver may find other weights, which suit another limit.
+    return max(filter(None, [found, safe_level(decisions)]), key=lambda x: x.input, default=None)
 
 
 def _false_proof(key: str, stated: SafeLevel | None, found: SafeLevel | None) -> Iterator[str]:
     level = found.input if found else 0
-    if stated and not stated.input <= level + _PROOF_SCATTER:
+    if stated and not stated.input <= level:
         yield f"{key}.input is {stated.input:g}, but only {level:g} could be proved"
 
 

@@ -69,6 +69,16 @@ def _draw(axes: Axes, design: Design, frequencies: Floats, of_phase: bool) -> No
     axes.set_ylim(bottom, top)
 
 
+def _mark_single_frequencies(axes: Axes, mask: Mask) -> None:
+    """A bound at an end of the axis is marked at that end of the plot."""
+    for limit in (each for each in mask.limits if each.low == each.high):
+        place = np.clip(mask.axis.frequency(limit.low), *axes.get_xlim())
+        level = mask.scale * limit.values(np.clip([limit.low], 1e-30, 1e30))[0]
+        axes.plot(place, level, "v" if limit.side == UPPER else "^", color=LIMIT, clip_on=False)
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(min(bottom, level - 3), max(top, level + 3))
+
+
 def _has_no_rate(design: Design) -> bool:
     return not (design.spec.is_continuous or design.spec.sample_rate)
 
@@ -84,6 +94,7 @@ def plot_images(design: Design) -> dict[str, str]:
     def response() -> Figure:
         figure, [axes] = new_figure(height=3.8)
         _draw(axes, design, whole, mask.is_of_phase)
+        _mark_single_frequencies(axes, mask)
         axes.set_xscale(scale)
         axes.legend()
         return figure
@@ -94,6 +105,8 @@ def plot_images(design: Design) -> dict[str, str]:
         gaps = mask.envelope(UPPER, w) - mask.envelope(LOWER, w)
         nearest = min(mask.on_side(LOWER), key=lambda x: gaps[x.holds_at(w)].min(initial=np.inf))
         first, last = np.clip(mask.axis.frequency([nearest.low, nearest.high]), low, high)
+        if not first < last:
+            first, last = max(first / 2, low), min(max(2 * last, high / 100), high)
         _draw(near, design, _frequencies(design, first, last, is_log), mask.is_of_phase)
         near.set(xscale=scale if last > 10 * first else "linear", title=f"Close up: {nearest.name}")
         _draw(other, design, whole, not mask.is_of_phase)

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 from ...model.loop import LoopFactory
+from ...model.norms import amplitude_db
 from ...model.spectrum import ToneBench, peak_of
+from ...model.stability import stable_input
 from ...model.transfer import Transfer
 from ...spec.errors import InfeasibleError
 from ...spec.modulator import MAX_ORDER, ModulatorSpec
@@ -51,10 +53,15 @@ class _Order:
         stf = floating_stf(self._design(ntf))
         return gain_error_db(self._bench(ntf), stf, self.top / 2) <= 0.8 * MAX_GAIN_ERROR_DB
 
+    def room_db(self) -> float:
+        """What the peak may gain on the search's figure, if the loop is stable past max_input."""
+        return float(-amplitude_db(self.top)) if self.order <= 2 or self.spec.levels > 2 else 0.0
+
     def best(self) -> Design | None:
         if not (member := self.search.best()):
             return None
-        peak, _ = peak_of(self._bench(member.ntf).sweep())
+        bench = self._bench(member.ntf)
+        peak, _ = peak_of(bench.sweep(stable_input(bench.new_loop, bench.band, self.top)))
         return replace(
             self._design(member.ntf), searched=Searched(member.h2_squared, member.hinf, peak)
         )
@@ -94,7 +101,7 @@ def best_design(spec: ModulatorSpec, progress: Progress, least_order: int = 1) -
     for order in (each for each in orders if not (spec.is_bandpass and each % 2)):
         tried.append(attempt := _Order(spec, order, progress))
         estimates = [each.search.estimate_db() for each in tried]
-        if estimates[-1] + _ESTIMATE_SHORTFALL_DB >= wanted:
+        if estimates[-1] + _ESTIMATE_SHORTFALL_DB + attempt.room_db() >= wanted:
             found[order] = design = attempt.best()
             if design and _peak_db(design) >= wanted:
                 return design

@@ -19,7 +19,7 @@ from ...model.norms import (
     resolving_grid,
     response_mismatch,
 )
-from ...model.spectrum import AMPLITUDES
+from ...model.spectrum import AMPLITUDES, peak_of
 from ...model.stimuli import LONG_TEST, band_bins, slow_bin, tone, tone_bin
 from ...model.transfer import Transfer
 from ...spec.modulator import ModulatorSpec
@@ -75,20 +75,33 @@ def bounds_check(which: str, ntf: Transfer, criteria: Sequence[Criterion], is_mo
 
 
 def promised_input(design: Design, ntf: Transfer, stf: Transfer, span: float) -> float | None:
-    """What stability.l1 proves, and the hardware must keep. Its rounding needs a little room."""
+    """What stability.l1 proves, and the hardware aims to keep. Its rounding needs a little room."""
     if not (l1 := design.spec.stability.l1):
         return None
-    stated, own = (l1_safe_input(x, design.levels, span, stf) or 0 for x in (l1, l1_norm(ntf)))
+    # Less a trace, so that an l1 of 2.36 aims at 0.64 and not at 0.639.
+    stated = l1_safe_input(l1 - 1e-9, design.levels, span, stf) or 0
+    own = l1_safe_input(l1_norm(ntf), design.levels, span, stf, 2.0**-design.input_bits) or 0
     return max(min(stated, round(own - 0.001, 3)), 0) or None
 
 
-def _proof_checks(design: Design, fixed: FixedDesign) -> list[Check]:
+def keeps_the_proved_level(design: Design, fixed: FixedDesign) -> bool:
     promised = promised_input(design, fixed.ntf, fixed.stf, fixed.dither_span)
-    if not (needed := max(promised or 0, fixed.proved_input or 0)):
+    return (fixed.proved_input or 0) >= (promised or 0)
+
+
+def _proof_checks(design: Design, fixed: FixedDesign) -> list[Check]:
+    if not (fixed.proved_input or promised_input(design, fixed.ntf, fixed.stf, fixed.dither_span)):
         return []
     found = proved_input(fixed.graph, design.levels, fixed.dither_span) or 0
+    stated = fixed.proved_input or 0
     claim = "Proved: no input up to the safe level can overload the loop or any word"
-    return [Check(1, claim, GRAPH, found >= needed, f"up to {found:g}, needed {needed:g}")]
+    return [Check(1, claim, GRAPH, found >= stated > 0, f"up to {found:g}, stated {stated:g}")]
+
+
+def peak_loss_db(floating: Simulated, fixed: Simulated) -> float:
+    """Over the levels at which both are stable. The range has a check of its own."""
+    top = min(floating.stable_input, fixed.stable_input)
+    return peak_of(floating.sqnr_db, top)[0] - peak_of(fixed.sqnr_db, top)[0]
 
 
 def design_checks(design: Design, fixed: FixedDesign) -> list[Check]:
@@ -170,7 +183,7 @@ def model_checks(design: Design, fixed: FixedDesign) -> list[Check]:
     spec, floating, found = design.spec, fixed.floating, fixed.simulated
     limit = spec.hardware.max_loss_db
     noise_loss = found.mean_noise_db - floating.mean_noise_db
-    peak_loss = floating.peak_sqnr_db - found.peak_sqnr_db
+    peak_loss = peak_loss_db(floating, found)
     scatter = peak_scatter_db(floating, design.band)
     needed = max(required_input(spec), round(floating.stable_input - RANGE_SCATTER, 6))
     lost, steady = lost_input(found), "the band's centre" if design.band.center else "DC"

@@ -1,7 +1,7 @@
 """A modulator's figures, and how they are put in words for headers, the report and the terminal."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from ...datapath.cifb.coefficients import lowpass_stf
@@ -9,10 +9,12 @@ from ...model.band import Band
 from ...model.criteria import Criterion
 from ...model.impulse import proved_by_l1
 from ...model.norms import amplitude_db, gain_limits, in_band_db, peak_gain, power_gain
+from ...model.spectrum import EDGE_SKEW
 from ...model.stimuli import RECORD, tone_bin
 from ...model.transfer import Transfer
 from ...spec.modulator import ModulatorSpec
 from ..summary import Summary, hertz
+from .checks import keeps_the_proved_level
 from .records import Design, Simulated
 
 # Noise this far below the quantiser's no longer counts.
@@ -53,13 +55,16 @@ def gain_above_the_tests(design: Design) -> float:
     return peak_gain(stf, band) / peak_gain(stf, Band(0, tone_bin(band) / RECORD))
 
 
-def floating_proof(design: Design) -> float | None:
-    """The input that the l1 norm proves safe. With dither, it waits for `build` to choose that."""
+def floating_proof(design: Design, of_words: bool = False) -> float | None:
+    """The input that the l1 norm proves safe. With dither, it waits for `build` to choose that.
+
+    An input may be rounded past the level, unless it is `of_words` already.
+    """
     spec, fixed = design.spec, design.fixed
     if spec.hardware.dither and not fixed:
         return None
-    span = fixed.dither_span if fixed else 0.0
-    return proved_by_l1(design.ntf, spec.levels, span, floating_stf(design))
+    span, rounding = fixed.dither_span if fixed else 0.0, 0 if of_words else 2.0**-design.input_bits
+    return proved_by_l1(design.ntf, spec.levels, span, floating_stf(design), rounding)
 
 
 def quantiser_noise(design: Design) -> float:
@@ -104,10 +109,32 @@ def ntf_rows(
     return rows + [(label, *map(each.found, ntfs)) for label, each in labelled.items()]
 
 
-def simulated_rows(spec: ModulatorSpec, *models: Simulated) -> list[tuple[str, ...]]:
-    how = "weighted, simulated" if spec.weight else "simulated"
+def _sqnr_label(spec: ModulatorSpec) -> str:
+    return f"Peak SQNR, {'weighted, ' * bool(spec.weight)}simulated, ideal codes"
+
+
+def _skew_rows(spec: ModulatorSpec, models: Sequence[Simulated]) -> list[tuple[str, ...]]:
+    label = f"At a pin with {EDGE_SKEW * 1e9:g} ns of edge skew"
+    if all(each.skewed_sqnr_db is not None for each in models):
+        return [(label, *(f"{each.skewed_sqnr_db:.1f} dB" for each in models))]
+    lacks_a_rate = spec.levels == 2 and not spec.sample_rate
+    return [(label, *["needs sample_rate"] * len(models))] * lacks_a_rate
+
+
+def outdated_cautions(*models: Simulated) -> list[str]:
+    if not any(each.is_swept_too_far for each in models):
+        return []
     return [
-        (f"Peak SQNR, {how}", *(f"{s.peak_sqnr_db:.1f} dB at {s.peak_input:.2f}" for s in models)),
+        "The files of this build quote a peak SQNR from past the stable input, which a long tone "
+        "may not give. The figure here is within it. Build again to correct the files."
+    ]
+
+
+def simulated_rows(spec: ModulatorSpec, *models: Simulated) -> list[tuple[str, ...]]:
+    peaks = [f"{s.peak_sqnr_db:.1f} dB at {s.peak_input:.2f}" for s in models]
+    return [
+        (_sqnr_label(spec), *peaks),
+        *_skew_rows(spec, models),
         ("Stable input, simulated", *(f"{s.stable_input:g}" for s in models)),
         ("Mean in-band noise, simulated", *(f"{s.mean_noise_db:.1f} dB" for s in models)),
     ]
@@ -131,7 +158,7 @@ def _comparison(
     if fixed:
         return simulated_rows(design.spec, fixed.floating, fixed.simulated) + rows
     if design.searched:
-        rows.insert(0, ("Peak SQNR, simulated", f"{design.searched.peak_sqnr_db:.1f} dB"))
+        rows.insert(0, (_sqnr_label(design.spec), f"{design.searched.peak_sqnr_db:.1f} dB"))
     return rows
 
 
@@ -148,6 +175,12 @@ def cautions(design: Design) -> list[str]:
     if not fixed:
         return notes
     simulated = fixed.simulated
+    notes += outdated_cautions(fixed.floating, simulated)
+    if not keeps_the_proved_level(design, fixed):
+        notes.append(
+            f"Rounding lowers the input that is proved safe to {fixed.proved_input:g}. For more, "
+            "raise hardware.input_bits, or lower stability.l1."
+        )
     low, high = amplitude_db(gain_limits(fixed.stf, design.band))
     highest = amplitude_db(peak_gain(fixed.stf))
     if max(-low, highest) > 0.1:

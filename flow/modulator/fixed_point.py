@@ -28,6 +28,7 @@ from .checks import (
     MAX_GAIN_ERROR_DB,
     MIN_SQNR_CLAIM,
     design_checks,
+    keeps_the_proved_level,
     lost_input,
     model_checks,
     promised_input,
@@ -216,6 +217,11 @@ def _simulated(design: Design, floating: Simulated, hardware: _Hardware) -> Fixe
     )
 
 
+def _merit(design: Design, fixed: FixedDesign) -> tuple[float, float]:
+    proved = math.inf if keeps_the_proved_level(design, fixed) else fixed.proved_input or 0
+    return proved, fixed.simulated.peak_sqnr_db
+
+
 class _TooLittleSqnrError(InfeasibleError):
     pass
 
@@ -238,13 +244,14 @@ def _of_this_order(design: Design, progress: Progress) -> FixedDesign:
         if cause := failures(design_checks(design, fixed) + model_checks(design, fixed)):
             continue
         # The check allows for scatter, but a design that needs no such allowance is preferred.
-        if floating.peak_sqnr_db - fixed.simulated.peak_sqnr_db <= spec.hardware.max_loss_db:
+        loss = floating.peak_sqnr_db - fixed.simulated.peak_sqnr_db
+        if loss <= spec.hardware.max_loss_db and keeps_the_proved_level(design, fixed):
             return fixed
         passing.append(fixed)
         if len(passing) == _ENOUGH_PASSING:
             break
     if passing:
-        return max(passing, key=lambda fixed: fixed.simulated.peak_sqnr_db)
+        return max(passing, key=lambda fixed: _merit(design, fixed))
     if MIN_SQNR_CLAIM in cause:
         raise _TooLittleSqnrError(
             f"min_sqnr is {spec.min_sqnr:g} dB, which the floating model only just reaches, and "

@@ -1,41 +1,22 @@
 """From a spec to the floating design."""
 
-import math
 from dataclasses import replace
 
 from ...model.band import band_of
 from ...model.criteria import Criterion, L1Norm, criteria_of
+from ...model.loop import LoopFactory
 from ...model.transfer import Transfer
-from ...spec.criteria import MAX_HINF
 from ...spec.errors import InfeasibleError
 from ...spec.modulator import ModulatorSpec
 from ...synth.modulator.problem import Problem
 from ..progress import Progress, silent
+from .default_bounds import DefaultBounds, needs_a_bound
 from .figures import NEGLIGIBLE_SHARE, input_noise, quantiser_noise
 from .records import Design
+from .simulation import choose_dither_span, floating_loops
 
-_DEFAULT_HINF = 1.5
 # Of l1 - 1. With it kept back, the input that l1 proves safe survives the hardware's rounding.
 _PROOF_RESERVE = 0.002
-
-
-def _limits_cover_the_ntf(spec: ModulatorSpec) -> bool:
-    reached = 0.0
-    for low, high in sorted(each.band for each in spec.limit or () if each.response == "ntf"):
-        reached = max(reached, high) if low <= reached else reached
-    return reached >= (math.inf if spec.is_continuous else (spec.sample_rate or 1) / 2)
-
-
-def with_a_peak_bound(spec: ModulatorSpec) -> ModulatorSpec:
-    """Unless something else bounds the NTF. A range of real gains alone does not."""
-    table = spec.stability
-    bounds = (table.hinf, table.h2_squared, table.l1, table.star, table.lft_gain_range)
-    if any(bounds) or spec.ntf or spec.objective == "sqnr" or _limits_cover_the_ntf(spec):
-        return spec
-    # As high as the range's LFT form allows, unless so few levels would then be unstable.
-    hinf = max([_DEFAULT_HINF, *(abs(gain / (gain - 1)) for gain in table.gain_range or ())])
-    filled = table.model_copy(update={"hinf": float(min(hinf, spec.levels, MAX_HINF))})
-    return spec.model_copy(update={"stability": filled})
 
 
 def kept_for_the_proof(
@@ -79,9 +60,14 @@ def with_input_bits(design: Design) -> Design:
     return replace(design, spec=spec.model_copy(update={"hardware": hardware}))
 
 
+def _loops(design: Design) -> LoopFactory:
+    return floating_loops(design, choose_dither_span(design))
+
+
 def floating_design(spec: ModulatorSpec, progress: Progress = silent) -> Design:
     # cvxpy takes a second to import, so the synthesis is imported only where it is needed.
-    spec = with_a_peak_bound(spec)
+    if needs_a_bound(spec):
+        return DefaultBounds(spec, floating_design, _loops).design()
     if spec.ntf:
         ntf = _given_ntf(spec, Transfer.from_json(spec.ntf.model_dump()))
     elif spec.objective == "sqnr" or spec.order == "minimum":

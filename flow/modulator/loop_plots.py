@@ -12,12 +12,12 @@ from ...model.band import Band
 from ...model.loop import LoopFactory
 from ...model.norms import power_db
 from ...model.root_locus import root_locus
-from ...model.spectrum import AMPLITUDES, ToneBench
+from ...model.spectrum import AMPLITUDES, ToneBench, typical_peak_db
 from ...model.stimuli import RECORD, band_bins
 from ...spec.modulator import ModulatorSpec
 from ..report.images import BAND, FIXED, FLOATING, LIMIT, new_figure, thinned
 from .records import Simulated
-from .trade import trade_curve, trade_point
+from .trade import trade_curve
 
 GREY = "#777777"
 
@@ -86,7 +86,7 @@ class LoopPlots:
 
     def spectra(self) -> Figure:
         figure, [axes] = new_figure()
-        amplitude = self.models[-1].figures.stable_input
+        amplitude = min(model.figures.stable_input for model in self.models)
         for model, colour in zip(self.models, (FLOATING, FIXED), strict=False):
             result = ToneBench(model.loops, self.band, self.spec.levels).measure(amplitude)
             frequencies, power = self._thinned(result.spectrum)
@@ -107,7 +107,8 @@ class LoopPlots:
         figure, [axes] = new_figure()
         for model, colour, dashes in zip(self.models, (FLOATING, FIXED), ("-", "--"), strict=False):
             values = np.array(model.figures.sqnr_db, float)
-            shown = np.where(values > -20, values, np.nan)
+            is_stable = np.array(AMPLITUDES) <= model.figures.stable_input
+            shown = np.where(is_stable & (values > -20), values, np.nan)
             axes.plot(AMPLITUDES, shown, dashes, color=colour, label=model.label)
         stable = self.models[-1].figures.stable_input
         axes.axvspan(
@@ -122,11 +123,12 @@ class LoopPlots:
         levels = self.spec.levels
         curve = np.array(trade_curve(self.order, self.band, levels)).reshape(-1, 2)
         axes.plot(*curve.T, "o-", ms=3, color=FLOATING, label="discrete designs of this order")
-        own = trade_point(self.models[-1].loops, self.band, levels)
-        axes.plot(*own, "*", ms=13, color=FIXED, label="this design")
+        stable = self.models[-1].figures.stable_input
+        own = typical_peak_db(ToneBench(self.models[-1].loops, self.band, levels), stable)
+        axes.plot(stable, own, "*", ms=13, color=FIXED, label="this design")
         if top := self.spec.stability.max_input:
             axes.axvline(top, color=LIMIT, lw=0.9, label="stability.max_input")
-        axes.set(xlim=(0, 1.02), xlabel="Stable input, by a short test", ylabel="Peak SQNR, dB")
+        axes.set(xlim=(0, 1.02), xlabel="Stable input", ylabel="Peak SQNR, dB")
         axes.legend(loc="lower left")
         return figure
 

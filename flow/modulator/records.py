@@ -1,11 +1,12 @@
 """What is known of a modulator at each stage, as `design.json` stores it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...datapath.graph import Graph
 from ...model.band import Band, band_of
 from ...model.criteria import Criterion, criteria_of, peak_bound, power_bound
+from ...model.spectrum import peak_of
 from ...model.transfer import Transfer
 from ...spec.modulator import ModulatorSpec
 from ..checks import Check
@@ -22,7 +23,19 @@ class Simulated:
     peak_input: float
     mean_noise_db: float
     gain_error_db: float
-    sqnr_db: list[float | None]  # at 0.01, 0.02, ... 1; None where it overloads
+    sqnr_db: list[float | None]  # at 0.01, 0.02, ... 1; None past the stable input
+    skewed_sqnr_db: float | None = None  # at peak_input, for a one-bit pin with EDGE_SKEW
+
+    @property
+    def is_swept_too_far(self) -> bool:
+        """Builds of the first release were, and quote a peak that may lie past the stable input."""
+        return peak_of(self.sqnr_db)[1] > self.stable_input
+
+    def within_its_range(self) -> "Simulated":
+        if (self.peak_sqnr_db, self.peak_input) != peak_of(self.sqnr_db):
+            return self  # it was edited, which verify must still find
+        peak_sqnr_db, peak_input = peak_of(self.sqnr_db, self.stable_input)
+        return replace(self, peak_sqnr_db=peak_sqnr_db, peak_input=peak_input)
 
 
 @dataclass(frozen=True)

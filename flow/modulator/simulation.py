@@ -1,12 +1,14 @@
 """Measures a design's floating and fixed-point loops by one method."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...datapath.fixed_loop import RoundedInput
 from ...model.dither import SPANS
 from ...model.loop import FloatLoop, LoopFactory
 from ...model.norms import amplitude_db, power_db
-from ...model.spectrum import ToneBench, peak_of
+from ...model.spectrum import EDGE_SKEW, ToneBench, peak_of
 from ...model.stability import recovery_input, rough_edge, stable_input
 from ...model.stimuli import RECORD, band_bins, tone_bin
 from ...model.transfer import Transfer
@@ -66,7 +68,7 @@ def measure(
 ) -> Simulated:
     stable = stable_input(bench.new_loop, bench.band, claimed_input)
     top = max(floating.stable_input if floating else stable, 0.01)
-    sweep = bench.sweep()
+    sweep = bench.sweep(stable)
     peak_sqnr, peak_input = peak_of(sweep)
     return Simulated(
         stable_input=stable,
@@ -93,4 +95,7 @@ def simulate(
         ToneBench(new_loop, design.band, design.levels),
         _QUIETEST_SHARE * expected_noise(design),
     )
-    return measure(bench, stf, claimed_input, floor, bins, floating)
+    found, rate = measure(bench, stf, claimed_input, floor, bins, floating), design.spec.sample_rate
+    if design.levels > 2 or not (rate and found.peak_input):
+        return found
+    return replace(found, skewed_sqnr_db=bench.skewed_sqnr_db(found.peak_input, EDGE_SKEW * rate))

@@ -34,16 +34,20 @@ def to_json(design: Design) -> dict[str, Any]:
     return data
 
 
+def stored_figures(data: object) -> Simulated:
+    return TypeAdapter(Simulated).validate_python(data).within_its_range()
+
+
 def _fixed_design(data: dict[str, Any]) -> FixedDesign:
-    fixed, simulated = data["fixed"], TypeAdapter(Simulated).validate_python
+    fixed = data["fixed"]
     return FixedDesign(
         ntf=Transfer.from_json(fixed["transfer"]),
         stf=Transfer.from_json(fixed["signal_transfer"]),
         graph=Graph.from_json(fixed["graph"]),
         dither_span=float(fixed["dither_span"]),
         integrators=TypeAdapter(list[Integrator]).validate_python(fixed["integrators"]),
-        floating=simulated(data["simulated"]),
-        simulated=simulated(fixed["simulated"]),
+        floating=stored_figures(data["simulated"]),
+        simulated=stored_figures(fixed["simulated"]),
         proved_input=TypeAdapter(float | None).validate_python(fixed.get("proved_input")),
     )
 
@@ -66,5 +70,5 @@ def contradictions(design: Design, data: dict[str, Any]) -> Iterator[str]:
                 yield f"{prefix}figures.{key}"
     # The proof depends on the dither's width, which only a build holds.
     is_known = design.fixed or not design.spec.hardware.dither
-    if is_known and data.get("proved_input", 0) > (floating_proof(design) or 0):
+    if is_known and data.get("proved_input", 0) > (floating_proof(design, of_words=True) or 0):
         yield "proved_input"

@@ -1,20 +1,14 @@
 """The trade between SQNR and stable range, quickly: by the short test, and on few records."""
 
 from ...model.band import Band
-from ...model.loop import FloatLoop, LoopFactory
-from ...model.spectrum import ToneBench
-from ...model.stability import rough_edge
+from ...model.loop import FloatLoop
+from ...model.spectrum import ToneBench, typical_peak_db
+from ...model.stability import estimated_stable_input
 from ...synth.modulator.family import SHAPES, Family, rung_of
 from ...synth.modulator.problem import Problem
-from ...synth.modulator.search import typical_peak_db
 
 _RUNGS_APART = 28
-_LEAST_INPUT = 0.15
-
-
-def trade_point(new_loop: LoopFactory, band: Band, levels: int) -> tuple[float, float]:
-    """The stable input and the SQNR."""
-    return rough_edge(new_loop, band), typical_peak_db(ToneBench(new_loop, band, levels))
+_LEAST_INPUT = 0.1
 
 
 def trade_curve(order: int, band: Band, levels: int) -> list[tuple[float, float]]:
@@ -24,8 +18,8 @@ def trade_curve(order: int, band: Band, levels: int) -> list[tuple[float, float]
     for rung in range(rung_of(1.2 * (levels - 1) ** 0.2), family.top, _RUNGS_APART):
         if not (member := family.member(SHAPES[0], rung)):
             continue
-        point = trade_point(FloatLoop(member.ntf, levels).copy, band, levels)
-        if point[0] < _LEAST_INPUT:
+        bench = ToneBench(FloatLoop(member.ntf, levels).copy, band, levels)
+        if (stable := estimated_stable_input(bench.new_loop, band)) < _LEAST_INPUT:
             break
-        points.append(point)
+        points.append((stable, typical_peak_db(bench, stable)))
     return points

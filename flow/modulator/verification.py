@@ -13,6 +13,9 @@ from .figures import floating_stf
 from .records import Design, FixedDesign, Simulated
 from .simulation import floating_loops, simulate
 
+# The peak may move to another level, where the skew's harmonics differ.
+_SKEW_SCATTER_DB = 3.0
+
 
 def false_figures(stated: Simulated, found: Simulated, band: Band) -> list[str]:
     # Another machine's sine can differ in its last bit, which a chaotic loop makes a new record.
@@ -24,8 +27,11 @@ def false_figures(stated: Simulated, found: Simulated, band: Band) -> list[str]:
         "mean_noise_db": scatter,
         "gain_error_db": scatter,
     }
+    if stated.skewed_sqnr_db is not None:
+        tolerances["skewed_sqnr_db"] = max(scatter, _SKEW_SCATTER_DB)
     pairs = {key: (getattr(stated, key) or 0, getattr(found, key) or 0) for key in tolerances}
-    return [
+    too_high = f"simulated.peak_input is {stated.peak_input:g}, which is past the stable input"
+    return [too_high] * (stated.peak_input > stated.stable_input) + [
         f"simulated.{key} is {stored:g}, but {measured:g} was measured"
         for key, (stored, measured) in pairs.items()
         if not abs(stored - measured) <= tolerances[key]

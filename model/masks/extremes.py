@@ -30,7 +30,8 @@ class Extreme:
 def _span(curve: Curve, low: float, high: float) -> tuple[float, float]:
     """Beyond these, each factor is constant or a power of w, to a part in 10^12."""
     sizes = [x for x in (*np.abs(curve.roots), low, high, 1.0) if 0 < x < math.inf]
-    return low or min(sizes) / _TAIL, high if high < math.inf else max(sizes) * _TAIL
+    first, last = np.clip([low, high], min(sizes) / _TAIL, max(sizes) * _TAIL)
+    return float(first), float(last)
 
 
 def _excess(curve: Curve, left: Floats, right: Floats, is_phase: bool) -> tuple[Floats, Floats]:

@@ -119,6 +119,7 @@ class Family:
 
     def necessary(self, w: Floats, sides: Floats) -> Conditions:
         """What holds of every one of them that meets the mask, whether stable or not."""
+        w = self.mask.at_the_very_ends(w)
         known, (lower, upper) = self.known.curve, (self.mask.envelope(s, w) for s in (LOWER, UPPER))
         limits = np.where(sides == UPPER, upper, lower)
         if not self.mask.is_of_phase:

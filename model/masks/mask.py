@@ -1,7 +1,7 @@
 """A spec's bounds on the axis w, and by how much a filter keeps them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Self
@@ -17,6 +17,8 @@ from .extremes import Extreme, largest_log_gain, largest_phase
 
 DB = 20 / math.log(10)  # in a neper
 UPPER, LOWER = 1, -1
+# A search takes the axis to end this many times beyond the mask's features.
+END_REACH = 1e8
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,11 @@ class Limit:
     high: float
     curve: Curve
     angle: float | None = None
+    # For a bound at 0 or infinity alone, which no search can reach: the w that count as that end.
+    ends: tuple[float, float] = (0.0, math.inf)
 
     def holds_at(self, w: Floats) -> np.ndarray:
-        return (self.low <= w) & (w <= self.high)
+        return (min(self.low, self.ends[1]) <= w) & (w <= max(self.high, self.ends[0]))
 
     def values(self, w: Floats) -> Floats:
         return self.curve.log_gain(w) if self.angle is None else np.full(w.shape, self.angle)
@@ -91,6 +95,10 @@ def _gain_curve(bound: GainBound, axis: Axis, is_in_s: bool) -> Curve:
     return curve * top / bottom
 
 
+def _with_ends(limit: Limit, ends: tuple[float, float]) -> Limit:
+    return replace(limit, ends=ends) if limit.high == 0 or limit.low == math.inf else limit
+
+
 @dataclass(frozen=True)
 class Mask:
     axis: Axis
@@ -107,19 +115,26 @@ class Mask:
             low, high = map(axis.position, bound.band)
             return Limit(name, side, low, high, curve, angle)
 
+        def is_on_the_axis(bound: Bound) -> bool:
+            low, high = bound.band
+            return axis.position(low) < math.inf or low == high <= axis.nyquist * (1 + 1e-4)
+
         limits = [
             limit(key, bound, side, _gain_curve(bound, axis, spec.is_continuous), None)
             for key, side, bounds in (("upper", UPPER, spec.upper), ("lower", LOWER, spec.lower))
-            for bound in bounds or ()
+            for bound in filter(is_on_the_axis, bounds or ())
         ]
         limits += [
             limit(f"phase {word} {degrees:g}", bound, side, Curve.of(), math.radians(degrees))
-            for bound in spec.phase or ()
+            for bound in filter(is_on_the_axis, spec.phase or ())
             for word, side, degrees in zip(
                 ("from", "to"), (LOWER, UPPER), bound.degrees, strict=True
             )
         ]
-        return cls(axis, spec.frequency_unit, tuple(x for x in limits if x.low < math.inf))
+        whole = cls(axis, spec.frequency_unit, tuple(limits))
+        sizes = whole.features if whole.features.size else np.ones(1)
+        ends = 1.001 * sizes.min() / END_REACH, 0.999 * sizes.max() * END_REACH
+        return replace(whole, limits=tuple(_with_ends(x, ends) for x in limits))
 
     @property
     def is_of_phase(self) -> bool:
@@ -142,6 +157,18 @@ class Mask:
         """Those that are neither 0 nor infinite."""
         ends = np.unique([end for limit in self.limits for end in (limit.low, limit.high)])
         return ends[(ends > 0) & (ends < math.inf)]
+
+    @cached_property
+    def features(self) -> Floats:
+        """The w near which a bound changes."""
+        roots = np.concatenate([np.zeros(0), *(abs(limit.curve.roots) for limit in self.limits)])
+        return np.concatenate([self.edges, roots[roots > 0], [1.0] * self.axis.is_discrete])
+
+    def at_the_very_ends(self, w: Floats) -> Floats:
+        """Moves each w that counts as an end so far out that no polynomial can tell it from one."""
+        first = max((limit.ends[0] for limit in self.limits), default=0)
+        last = min((limit.ends[1] for limit in self.limits), default=math.inf)
+        return w * np.select([w <= first, w >= last], [1e-30, 1e30], 1)
 
     def envelope(self, side: int, w: Floats) -> Floats:
         """The tightest limit at each w, in nepers or radians; infinite where there is none."""

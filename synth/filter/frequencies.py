@@ -6,9 +6,10 @@ import numpy as np
 
 from ...model.arrays import Complexes, Floats
 from ...model.masks.family import Basis, Family
+from ...model.masks.mask import END_REACH
 
-# How far beyond the mask's features a root may lie, and where the axis is taken to end.
-POLE_REACH, ZERO_REACH, _END = 1e3, 1e5, 1e8
+# How far beyond the mask's features a root may lie.
+POLE_REACH, ZERO_REACH = 1e3, 1e5
 
 
 class Frequencies:
@@ -16,9 +17,9 @@ class Frequencies:
         mask = family.mask
         curves = [family.known.curve, *(limit.curve for limit in mask.limits)]
         self._roots = np.concatenate([curve.roots[curve.roots != 0] for curve in curves])
-        features = np.concatenate([mask.edges, np.abs(self._roots), [1.0] * mask.axis.is_discrete])
+        features = np.concatenate([mask.features, np.abs(self._roots)])
         self.lowest, self.highest = (features.min(), features.max()) if features.size else (1, 1)
-        self.ends = self.lowest / _END, self.highest * _END
+        self.ends = self.lowest / END_REACH, self.highest * END_REACH
         self._marks = np.unique([*self.ends, self.lowest, *mask.edges, self.highest])
         # The ripples of a good filter crowd towards the edges.
         crowded = np.sin(np.linspace(0, np.pi / 2, 24 + 4 * min(family.order, 20))) ** 2

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from ...model.loop import LoopFactory
-from ...model.spectrum import AMPLITUDES, ToneBench
+from ...model.spectrum import ToneBench, typical_peak_db
 from ...model.stability import is_stable, stays_stable_near
 from ...model.stimuli import RECORD
 from ...model.transfer import Transfer
@@ -18,7 +18,6 @@ from .problem import Problem
 
 # Levels of the carrier, and blocks at each, in the short test and in the strict one.
 _SHORT, _STRICT = (12, 4), (64, 32)
-_BEST_RECORDS = 4
 _COARSE_RUNGS = 12
 
 
@@ -30,17 +29,6 @@ class Trial:
     levels: int
     max_input: float
     is_usable: Callable[[Transfer], bool]
-
-
-def typical_peak_db(bench: ToneBench) -> float:
-    """The mean of the best few records, which scatters less than the peak SQNR does."""
-    found: list[float] = []
-    for amplitude in AMPLITUDES[1::2]:
-        if not (result := bench.measure(amplitude)).overloads:
-            found.append(result.sqnr_db)
-        elif amplitude > 0.1:
-            break
-    return float(np.mean(sorted(found)[-_BEST_RECORDS:])) if found else -np.inf
 
 
 class Search:
@@ -81,7 +69,8 @@ class Search:
             member = self.family.member(shape, rung) if rung >= 0 else None
             loops = member and self._trial.loops(member.ntf)
             bench = loops and ToneBench(loops, self._band, self._trial.levels)
-            self._scores[shape, rung] = typical_peak_db(bench) if bench else -np.inf
+            top = self._trial.max_input
+            self._scores[shape, rung] = typical_peak_db(bench, top) if bench else -np.inf
         return self._scores[shape, rung]
 
     def _explore(self, shape: float) -> None:
