@@ -150,22 +150,32 @@ def verify(folder: Path) -> None:
     help="A factor on the input, undone in a WAV output.  [default: 1, or less if a WAV needs it]",
 )
 @click.option("--words", is_flag=True, help="A CSV holds input words, not their values.")
+@click.option(
+    "--columns",
+    metavar="A,B",
+    help="The channels to run, by number from 1 or by heading.  [default: all but the times]",
+)
 @_json
 def run(
-    folder: Path, source: Path, output: Path, engine: str | None, gain: float | None, words: bool
+    folder: Path,
+    source: Path,
+    output: Path,
+    engine: str | None,
+    gain: float | None,
+    words: bool,
+    columns: str | None,
 ) -> None:
-    """Pass a WAV, CSV or NPY file through the design in DIR.
+    """Pass audio, a table (CSV, TXT) or an array (NPY, MAT) through the design in DIR.
 
-    A WAV is interpolated to the modulator's rate. CSV and NPY files are at that rate already.
-    A quantiser takes only those two, in the plant's units.
+    Audio is interpolated to the design's rate. The others are at that rate already, unless they
+    have times that say otherwise. A quantiser takes no audio: its samples have the plant's units.
     """
     from .. import flow
     from . import display
 
     with display.progress_display() as progress:
-        result = flow.run(
-            folder, source, output, engine=engine, gain=gain, words=words, progress=progress
-        )
+        options = {"engine": engine, "gain": gain, "words": words, "columns": columns}
+        result = flow.run(folder, source, output, **options, progress=progress)
     display.show(result, display.run_lines(result, output))
 
 

@@ -55,9 +55,12 @@ class CrossCompiler:
                 f"{board.ram.size:,} of RAM that {board.name} has. Lower order or "
                 "hardware.input_bits, or choose a larger board."
             )
-        library = ""
-        if re.search(rb"undefined|\.h'?:? (No such )?file", result.stderr) and "-lm" not in self.libraries:
-            library = f" There is no C library here. On Debian: apt install {board.processor.libc_package}."
+        library, package = "", board.processor.libc_package
+        if (
+            re.search(rb"undefined|\.h'?:? (No such )?file", result.stderr)
+            and "-lm" not in self.libraries
+        ):
+            library = f" There is no C library here. On Debian: apt install {package}."
         raise ToolError(
             f"{self.label} cannot compile the firmware. Mend your main.c, or any file in c/ that "
             f"was edited.{library}\n{complaint(result)}"

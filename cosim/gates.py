@@ -22,7 +22,10 @@ _GATES = {
     "$_OR_": "({A} | {B})",
     "$_XOR_": "({A} ^ {B})",
 }
-_FLIP_FLOPS = {"$_DFF_P_": "", "$_DFF_N_": "~"}  # each with what makes its clock's edge a rising one
+_FLIP_FLOPS = {
+    "$_DFF_P_": "",
+    "$_DFF_N_": "~",
+}  # each with what makes its clock's edge a rising one
 # Compilers take quadratic time over a long function, and have limits on nesting.
 _STATEMENTS_A_FUNCTION, _LONGEST_EXPRESSION = 100, 600
 _INPUTS: Edge = ("", "inputs")
@@ -135,7 +138,9 @@ class _Writer:
         """None for a gate that becomes part of its one load's expression."""
         kind, pins = cell["type"], cell["connections"]
         if kind == "read":
-            return self.spread(f"{cell['name']}[{self.word(pins['A'])} % {cell['size']}]", pins["Y"])
+            return self.spread(
+                f"{cell['name']}[{self.word(pins['A'])} % {cell['size']}]", pins["Y"]
+            )
         if kind == "$mul":
             signs = (bool(_number(cell["parameters"][f"{x}_SIGNED"])) for x in "AB")
             return self.spread(" * ".join(map(self.word, (pins["A"], pins["B"]), signs)), pins["Y"])
@@ -157,7 +162,9 @@ class _Writer:
                 statements.append(statement)
 
         for cell in self._in_order():
-            causes = frozenset(cell.get("clocks", ())).union(*map(self.causes.__getitem__, _read_by(cell)))
+            causes = frozenset(cell.get("clocks", ())).union(
+                *map(self.causes.__getitem__, _read_by(cell))
+            )
             self.causes |= dict.fromkeys(cell["connections"]["Y"], causes)
             if statement := self._statement(cell, loads):
                 add(statement, causes)

@@ -76,7 +76,10 @@ def _add_multiplier(paths: _Paths, cell: str, mode: Mapping[str, int]) -> None:
     for carry in ("CO", "ACCUMCO", "SIGNEXTOUT"):
         paths.add(total, (cell, carry), 0)
     for bit in range(32):
-        choice, pin = mode.get(f"{'BOT' if bit < 16 else 'TOP'}OUTPUT_SELECT", 0), (cell, f"O_{bit}")
+        choice, pin = (
+            mode.get(f"{'BOT' if bit < 16 else 'TOP'}OUTPUT_SELECT", 0),
+            (cell, f"O_{bit}"),
+        )
         if choice == _ADDER_REGISTER:
             paths.through_register(total, pin)
         else:

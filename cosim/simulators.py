@@ -111,7 +111,9 @@ class Verilator(Simulator):
     def _runtime(self, scratch: Path) -> Path:
         """Verilator's run-time library, which takes seconds to compile and so is cached."""
         compiler, flags = cxx_compiler(), [*_CXX_FLAGS, *self._includes]
-        key = hashlib.sha256(repr((self.label, compiler.command, compiler.version(), flags)).encode())
+        key = hashlib.sha256(
+            repr((self.label, compiler.command, compiler.version(), flags)).encode()
+        )
         cached = user_cache_path("noiseshaper") / f"verilated-{key.hexdigest()[:16]}.o"
         if cached.is_file():
             return cached

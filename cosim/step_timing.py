@@ -32,7 +32,9 @@ class StepTime:
 
 def function_ranges(elf: bytes) -> dict[str, range]:
     """The addresses of each function."""
-    tables = (x for x in ELFFile(io.BytesIO(elf)).iter_sections() if isinstance(x, SymbolTableSection))
+    tables = (
+        x for x in ELFFile(io.BytesIO(elf)).iter_sections() if isinstance(x, SymbolTableSection)
+    )
     return {
         symbol.name: range(start := symbol["st_value"] & ~1, start + symbol["st_size"])
         for table in tables

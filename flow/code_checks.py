@@ -38,7 +38,7 @@ _SAME = "Equal to the fixed-point model on every clock, state included"
 
 @contextmanager
 def preparing_tools(spec: Spec) -> Iterator[None]:
-    """Names a missing tool at once, and gets the simulator's first run done while other work goes on."""
+    """Names a missing tool at once, and gets the simulator's first run done meanwhile."""
     if kind_of(spec).no_code_reason:
         yield
         return

@@ -63,7 +63,9 @@ def _linked(compiler: CrossCompiler, files: Files, board: Board) -> tuple[bytes,
         return compiler.linked(compiled_sources(files), Path(scratch), board)
 
 
-def _timed(design: Design, sources: FirmwareSources, compiler: CrossCompiler, board: Board) -> StepTime:
+def _timed(
+    design: Design, sources: FirmwareSources, compiler: CrossCompiler, board: Board
+) -> StepTime:
     samples = varied_samples(kind_of(design.spec).amplitude(design), 8, seed=1)
     words = to_words(samples, design.input_bits).tolist()
     files = sources.for_board(board) | {"main.c": sources.timed_steps(words)}
@@ -120,7 +122,9 @@ def make_firmware(
     if target == LIBRARY and main:
         raise InputError(f"{main}: a library has no main.c. Leave --main out, and write a sketch.")
     if main and main.resolve().is_relative_to(destination.resolve()):
-        raise InputError(f"{main}: is in the folder that is written. Move it out, or run make there.")
+        raise InputError(
+            f"{main}: is in the folder that is written. Move it out, or run make there."
+        )
     own_text = read_text(main, _MAX_MAIN_CHARACTERS) if main else ""
     check_folder(destination, (), FIRMWARE)
     sources, notes = firmware_sources(design, folder), edited_core_notes(design, folder)

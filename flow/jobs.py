@@ -1,6 +1,6 @@
 """The jobs. Each imports what it needs late, so that bad input is refused at once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -110,17 +110,22 @@ def run(
     engine: str | None = None,
     gain: float | None = None,
     words: bool = False,
+    columns: Sequence[int | str] | str | None = None,
     progress: Progress = silent,
 ) -> "RunResult":
-    """Passes a WAV, CSV or NPY file through an engine, as the `run` command does."""
+    """Passes audio, a table or an array through an engine, as the `run` command does."""
     stored = load_design(Path(folder))
     from .running import RunRequest, run_file
 
-    request = RunRequest(Path(folder), Path(source), Path(output), engine, gain, words)
+    if isinstance(columns, str | int):
+        columns = [each.strip() for each in str(columns).split(",")]
+    request = RunRequest(Path(folder), Path(source), Path(output), engine, gain, words, columns)
     return run_file(stored, request, progress)
 
 
-def firmware(folder: str | Path, board: str, *, main: str | Path | None = None, progress: Progress = silent) -> "FirmwareResult":
+def firmware(
+    folder: str | Path, board: str, *, main: str | Path | None = None, progress: Progress = silent
+) -> "FirmwareResult":
     """Writes and compiles a board's firmware, or the Arduino library, in a build's folder."""
     stored, _ = load_build(Path(folder), "make firmware of")
     from .firmware_folder import make_firmware

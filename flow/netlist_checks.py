@@ -69,7 +69,9 @@ def _checked_core(project: Project, netlist: bytes, amplitude: float) -> str:
             f"the synthesised {name} differs from the fixed-point model: {difference}. Nothing "
             "was written. Run verify. If that passes, try another version of Yosys."
         )
-    return f"The synthesised {name} equals the fixed-point model in {len(program):,} simulated steps."
+    return (
+        f"The synthesised {name} equals the fixed-point model in {len(program):,} simulated steps."
+    )
 
 
 def _checked_top(project: Project, netlist: bytes, inputs: Packed) -> Packed:
@@ -102,10 +104,16 @@ def _equal(project: Project, found: Packed, stimuli: str) -> str:
 
 
 def _audio_findings(project: Project, netlist: bytes, rate: float) -> NetlistFindings:
-    module, clock, record = top_module(project), project.clock.frequency, round(rate * _RECORD_SECONDS)
+    module, clock, record = (
+        top_module(project),
+        project.clock.frequency,
+        round(rate * _RECORD_SECONDS),
+    )
     left, right = (fft_bin * rate / record for fft_bin in _TONE_BINS)
     test, is_active_low = AudioTest((left, right), _RECORD_SECONDS), project.target.board.active_low
-    found = _checked_top(project, netlist, test.pins(module.inputs, clock, "button" in is_active_low))
+    found = _checked_top(
+        project, netlist, test.pins(module.inputs, clock, "button" in is_active_low)
+    )
     equal = _equal(project, found, "tones, noise, the mute and the button")
     if not (codes := project.codes):
         return NetlistFindings([equal])

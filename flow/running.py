@@ -1,9 +1,9 @@
 """Passes a file through an engine, a block at a time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +17,20 @@ from .engine import check_engine, started
 from .folder import replacing
 from .kinds import Design, kind_of
 from .progress import Progress
+from .streams.margins import Margins, with_margins
 from .streams.plan import (
     OUTPUT_SUFFIXES,
     Channel,
     Playback,
     Rates,
     audio_frames,
-    checked_blocks,
+    checked,
     true_peak,
 )
-from .streams.resampling import of_length, resampled
+from .streams.resampling import cut_out, resampled
 from .streams.sinks import write_csv, write_dsf, write_npy, write_wav
-from .streams.sources import Source, open_source
+from .streams.source import Reading, Source
+from .streams.sources import open_source
 
 # Samples at a time, at the core's rate. The slow simulators get fewer, to show progress.
 _BLOCK = 65536
@@ -45,6 +47,7 @@ class RunRequest:
     engine: str | None
     gain: float | None
     words: bool
+    columns: Sequence[int | str] | None
 
 
 @dataclass(frozen=True)
@@ -132,7 +135,7 @@ def _codes(
     source: Source, rates: Rates, gain: float, channels: _Channels, progress: Progress
 ) -> Iterator[NDArray[Any]]:
     ratio = rates.upward[-1] / rates.upward[0] if source.audio_rate else 1
-    blocks = checked_blocks(source, max(int(_BLOCK / ratio), 1))
+    blocks = source.read(max(int(_BLOCK / ratio), 1))
     if source.audio_rate:
         blocks = resampled(blocks, rates.upward, source.channels)
     for block in blocks:
@@ -162,18 +165,27 @@ def run_file(design: Design, request: RunRequest, progress: Progress) -> RunResu
     _check(request)
     progress("Reading the input")
     playback = kind_of(design.spec).playback(design, name == "float")
-    source = open_source(request.source, design.input_bits, request.words)
-    source = replace(source, full_scale=playback.full_scale)
-    rates = playback.rates(source, request.output)
-    peak = true_peak(source)
+    reading = Reading(
+        design.input_bits,
+        request.words,
+        request.columns,
+        design.spec.sample_rate,
+        playback.full_scale,
+        playback.can_resample,
+    )
     with ExitStack() as stack:
+        source = checked(stack.enter_context(open_source(request.source, reading)))
+        rates, margins = playback.rates(source, request.output), Margins(source)
+        if request.output.suffix.lower() == ".wav":
+            margins = with_margins(source, rates, is_predicted=not playback.is_linear)
+        peak = true_peak(margins.source)
         path = stack.enter_context(replacing(request.output))
         progress("Starting the engine")
         channels = _Channels(design, playback, request, name, source.channels, stack)
         gain = request.gain or 1.0
         if request.gain is None and source.audio_rate:
             gain = playback.audio_gain(peak)
-        codes = _codes(source, rates, gain, channels, progress)
+        codes = _codes(margins.source, rates, gain, channels, progress)
         match path.suffix.lower():
             case ".csv":
                 write_csv(path, codes)
@@ -185,7 +197,9 @@ def run_file(design: Design, request: RunRequest, progress: Progress) -> RunResu
                 offset, lsb = design.io["output_offset"], design.io["output_lsb"]
                 values = ((offset + block * lsb) / gain for block in codes)
                 audio = resampled(values, rates.upward[::-1], source.channels)
-                audio = of_length(audio, audio_frames(source, rates), source.channels)
+                audio = cut_out(
+                    audio, margins.audio_frames, audio_frames(source, rates), source.channels
+                )
                 subtype = "PCM_24" if not source.deep else "PCM_32" if peak <= 1 else "FLOAT"
                 write_wav(path, audio, round(rates.upward[0]), source.channels, subtype)
     notes = tuple(_notes(channels, request, peak, gain, rates))
@@ -195,7 +209,7 @@ def run_file(design: Design, request: RunRequest, progress: Progress) -> RunResu
     return RunResult(
         channels.label,
         source.channels,
-        channels.samples,
+        channels.samples - 2 * margins.core_samples,
         rates.modulator,
         gain,
         channels.overloads,

@@ -83,7 +83,9 @@ def l1_safe_input(
     return math.floor(1000 * level) / 1000 or None
 
 
-def proved_by_l1(ntf: Transfer, levels: int, dither_span: float, stf: Transfer, rounding: float = 0.0) -> float | None:
+def proved_by_l1(
+    ntf: Transfer, levels: int, dither_span: float, stf: Transfer, rounding: float = 0.0
+) -> float | None:
     # The peak gain is a lower bound on the l1 norm, and is far quicker to find.
     if peak_gain(ntf) > levels + 1:
         return None

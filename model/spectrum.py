@@ -109,7 +109,9 @@ class ToneBench:
 def peak_of(sweep: list[float | None], top: float = 1.0) -> tuple[float, float]:
     """The best SQNR of a sweep over AMPLITUDES as far as `top`, and its amplitude."""
     pairs = zip(sweep, AMPLITUDES, strict=True)
-    return max(((sqnr, x) for sqnr, x in pairs if sqnr is not None and x <= top), default=(0.0, 0.0))
+    return max(
+        ((sqnr, x) for sqnr, x in pairs if sqnr is not None and x <= top), default=(0.0, 0.0)
+    )
 
 
 def typical_peak_db(bench: ToneBench, stable_input: float) -> float:

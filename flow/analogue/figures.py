@@ -9,7 +9,14 @@ from ...model.analogue import warped_band
 from ...model.band import Band
 from ...model.criteria import criteria_of
 from ...model.norms import in_band_db
-from ..modulator.figures import depth_figures, headline, ntf_rows, outdated_cautions, simulated_rows, title
+from ..modulator.figures import (
+    depth_figures,
+    headline,
+    ntf_rows,
+    outdated_cautions,
+    simulated_rows,
+    title,
+)
 from ..summary import Summary, hertz
 from .records import Design
 

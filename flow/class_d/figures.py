@@ -41,7 +41,10 @@ def _comparison(design: Design) -> list[tuple[str, ...]]:
         return rows
     both = (fixed.floating, fixed.simulated)
     rows[:0] = [
-        ("SINAD, simulated, ideal codes", *(f"{s.sinad_db:.1f} dB at {s.sinad_input:g}" for s in both)),
+        (
+            "SINAD, simulated, ideal codes",
+            *(f"{s.sinad_db:.1f} dB at {s.sinad_input:g}" for s in both),
+        ),
         ("Most changes a sample", *(f"{s.switching:.3f}" for s in both)),
         ("Stable input, simulated", *(f"{s.stable_input:g}" for s in both)),
     ]

@@ -29,7 +29,9 @@ def simulate(
     """A fixed-point loop is given its `floating` one's figures, so that it meets the same tones."""
     spec = design.spec
     stable = stable_input(new_loop, design.band, claimed_input)
-    amplitude = min(floating.sinad_input, max(stable, 0.01)) if floating else design.sinad_input(stable)
+    amplitude = (
+        min(floating.sinad_input, max(stable, 0.01)) if floating else design.sinad_input(stable)
+    )
     bench = ToneBench(new_loop, design.band, spec.levels)
     result = bench.measure(amplitude, LOW_BIN)
     return Simulated(

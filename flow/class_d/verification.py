@@ -5,7 +5,13 @@ from dataclasses import replace
 
 from ...datapath.fixed_loop import flagging_loops
 from ...datapath.horizon.proof import graph_decisions
-from ...synth.class_d.safe_level import Decisions, SafeLevel, floating_decisions, safe_level, safe_level_at
+from ...synth.class_d.safe_level import (
+    Decisions,
+    SafeLevel,
+    floating_decisions,
+    safe_level,
+    safe_level_at,
+)
 from ..checks import Check, failures
 from ..modulator.checks import RANGE_SCATTER
 from ..progress import Progress
@@ -13,7 +19,6 @@ from ..store import DESIGN_FILE
 from .checks import design_checks, model_checks, scatter_db
 from .records import Design, Simulated
 from .simulation import floating_loops, simulate
-
 
 
 def _false_figures(design: Design, key: str, stated: Simulated, found: Simulated) -> Iterator[str]:

@@ -12,7 +12,7 @@ from ...model.loop import Loop
 from ...spec.errors import InputError
 from ..streams.audio import AudioFormat, audio_rates
 from ..streams.plan import Rates
-from ..streams.sources import Source
+from ..streams.source import Source
 from .records import Design
 
 
@@ -34,6 +34,7 @@ class _RoundedOutput:
 class FilterPlayback:
     design: Design
     full_scale = None
+    can_resample = is_linear = True
 
     def rates(self, source: Source, output: Path) -> Rates:
         if not self.design.spec.has_code:

@@ -7,23 +7,24 @@ from ...model.loop import Loop
 from ...model.shaper import FloatQuantiser
 from ...spec.errors import InputError
 from ..streams.plan import Rates
-from ..streams.sources import Source
+from ..streams.source import Source
 from .records import Design
 
 
 class QuantiserPlayback:
+    can_resample = is_linear = False
+
     def __init__(self, design: Design, is_floating: bool) -> None:
         self._design = design
         self._version = design.floating if is_floating else design.latest
         self.full_scale = design.full_scale
 
     def rates(self, source: Source, output: Path) -> Rates:
-        for path in (source.path, output):
-            if path.suffix.lower() not in (".csv", ".npy"):
-                raise InputError(
-                    f"{path}: a quantiser's signal is in the plant's units, and is not audio. "
-                    "Use .csv or .npy."
-                )
+        if source.is_audio or output.suffix.lower() not in (".csv", ".npy"):
+            raise InputError(
+                f"{source.path if source.is_audio else output}: a quantiser's signal is in the "
+                "plant's units, and is not audio. Use .csv or .npy."
+            )
         return Rates(self._design.spec.sample_rate, None, None)
 
     def new_float_loop(self) -> Loop:

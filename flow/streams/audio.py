@@ -12,7 +12,7 @@ from ...spec.errors import InputError
 from ...spec.modulator import ModulatorSpec
 from .plan import Rates, audio_frames
 from .sinks import DSD_RATES
-from .sources import Source
+from .source import Source
 
 _MAX_WAV_BYTES = 2**32 - 2**10
 # The resampler works on a stretch of audio at a time, so its memory grows with the ratio.
@@ -49,14 +49,15 @@ def audio_rates(spec: AudioFormat, source: Source, output: Path) -> Rates:
     audio = source.audio_rate or max(round(modulator / spec.osr), 1)
     if source.audio_rate and not 1 / 16 <= modulator / audio <= _MAX_RATIO:
         raise InputError(
-            f"{source.path}: its rate is {audio} Hz and the design's is {modulator:.0f} Hz, but "
-            f"the ratio must be from 1/16 to {_MAX_RATIO}. Resample it, or change sample_rate."
+            f"{source.path}: its rate is {audio:.10g} Hz and the design's is {modulator:.10g} "
+            f"Hz, but the ratio must be from 1/16 to {_MAX_RATIO}. Resample it, or change "
+            "sample_rate."
         )
     if suffix == ".dsf":
         _check_dsf(spec, source, output, modulator)
     rates = Rates(modulator, audio, min(audio, modulator / spec.osr))
     too_long = 4 * source.channels * audio_frames(source, rates) > _MAX_WAV_BYTES
-    if suffix == ".wav" and (too_long or audio >= 2**29 // source.channels):
+    if suffix == ".wav" and (too_long or not 1 <= audio < 2**29 // source.channels):
         raise InputError(f"{output}: would pass what a WAV file can hold. Write .npy instead.")
     if suffix == ".wav" and not audio_frames(source, rates):
         raise InputError(f"{source.path}: too short for one sample of audio. Write .csv or .npy.")
@@ -89,6 +90,11 @@ class LoopPlayback:
     find_stable_input: Callable[[], float]  # it may take a long simulation
     signal_gain: float = 1.0  # the most that a tone gains, above those that the loop was tried on
     full_scale = None
+    is_linear = False
+
+    @property
+    def can_resample(self) -> bool:
+        return not self.format.center
 
     @cached_property
     def _stable_input(self) -> float:

@@ -1,7 +1,7 @@
 """Decides the rates and the level of a run, and refuses what cannot be done before it starts."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -12,7 +12,7 @@ from ...model.arrays import Floats, Words
 from ...model.loop import Loop
 from ...spec.errors import InputError
 from .resampling import resampled
-from .sources import Source
+from .source import Source
 
 OUTPUT_SUFFIXES = (".wav", ".csv", ".npy", ".dsf")
 _BLOCK = 65536
@@ -26,7 +26,7 @@ class Rates:
     """In Hz. `modulator` is None if neither the spec nor the input gives it."""
 
     modulator: float | None
-    audio: int | None  # of the input and the output, as far as they are audio
+    audio: float | None  # of the input and the output, as far as they are audio
     band: float | None  # twice the band's edge, or the audio's rate if that is lower
 
     @property
@@ -42,6 +42,14 @@ class Playback(Protocol):
     def full_scale(self) -> float | None:
         """Its value in a file, if the kind has units."""
         ...
+
+    @property
+    def can_resample(self) -> bool:
+        """Whether a file at another rate still means the same at the core's."""
+        ...
+
+    @property
+    def is_linear(self) -> bool: ...
 
     def rates(self, source: Source, output: Path) -> Rates:
         """Refuses files that cannot be run."""
@@ -71,35 +79,38 @@ def _allowed(source: Source, block: Floats) -> tuple[np.ndarray, str]:
         return (low <= block) & (block <= high) & (block == np.rint(block)), rule
     if source.full_scale:
         return np.abs(block) <= 1e100, "it must be a finite number. Correct it"
-    if source.audio_rate:  # audio may pass full scale, as it is lowered to fit
+    if source.is_audio:  # audio may pass full scale, as it is lowered to fit
         return np.abs(block) <= 1e6, "full scale runs from -1 to 1. Correct it"
     rule = (
-        "full scale runs from -1 to 1. Correct it, with decimal points and a heading above any "
-        "column of times, or give --words if these are input words"
+        "full scale runs from -1 to 1. Correct it, or name the channels with --columns, or give "
+        "--words if these are input words"
     )
     return np.abs(block) <= 1, rule
 
 
-def checked_blocks(source: Source, size: int = _BLOCK) -> Iterator[Floats]:
-    """In full scale."""
-    done = 0
-    for block in source.read(size):
-        allowed, rule = _allowed(source, block)
-        if not allowed.all():
-            row, channel = np.argwhere(~allowed)[0]
-            raise InputError(
-                f"{source.path}: sample {done + row + 1} of channel {channel + 1} is "
-                f"{block[row, channel]:.12g}, but {rule}."
-            )
-        done += len(block)
-        yield block / (
-            2.0 ** (source.word_bits - 1) if source.word_bits else source.full_scale or 1
-        )
+def checked(source: Source) -> Source:
+    """One whose numbers are in full scale. It refuses any that may not stand in the file."""
+    scale = 2.0 ** (source.word_bits - 1) if source.word_bits else source.full_scale or 1
+
+    def read(size: int) -> Iterator[Floats]:
+        done = 0
+        for block in source.read(size):
+            allowed, rule = _allowed(source, block)
+            if not allowed.all():
+                row, channel = np.argwhere(~allowed)[0]
+                raise InputError(
+                    f"{source.path}: sample {done + row + 1} of channel {channel + 1} is "
+                    f"{block[row, channel]:.12g}, but {rule}."
+                )
+            done += len(block)
+            yield block / scale
+
+    return replace(source, read=read)
 
 
 def true_peak(source: Source) -> float:
     """The largest magnitude, between the samples too if they will be interpolated."""
-    blocks = checked_blocks(source)
+    blocks = source.read(_BLOCK)
     if source.audio_rate:
         blocks = resampled(blocks, [1, 4], source.channels)
     return max((float(np.abs(block).max()) for block in blocks), default=0.0)

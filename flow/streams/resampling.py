@@ -27,9 +27,9 @@ def resampled(blocks: Iterable[Floats], rates: list[float], channels: int) -> It
     return (block for block in blocks if len(block))
 
 
-def of_length(blocks: Iterable[Floats], frames: int, channels: int) -> Iterator[Floats]:
-    """Cut or padded to `frames`: each change of rate rounds the length."""
+def cut_out(blocks: Iterable[Floats], start: int, frames: int, channels: int) -> Iterator[Floats]:
+    """`frames` from `start` on, padded if need be: each change of rate rounds the length."""
     for block in blocks:
-        yield block[:frames]
-        frames -= min(frames, len(block))
+        yield (kept := block[start : start + frames])
+        start, frames = max(start - len(block), 0), frames - len(kept)
     yield np.zeros((frames, channels))

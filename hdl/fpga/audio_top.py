@@ -156,4 +156,6 @@ def audio_project(name: str, core: AudioCore, sources: dict[str, str], target: T
         f"The source's full scale comes out as {level:.3g} of the core's.",
     ]
     files = sources | modules | {f"{name}_top.v": top}
-    return Project(name, target, clock, ports, files, (core.module, core.graph), facts, rate, core.codes)
+    return Project(
+        name, target, clock, ports, files, (core.module, core.graph), facts, rate, core.codes
+    )

@@ -13,7 +13,7 @@ from .clocks import Clock
 
 TEMPLATES = Path(__file__).parent / "templates"
 NETLIST, TIMING, DELAYS = "netlist.json", "timing.json", "delays.sdf"
-# Yosys 0.71 reorders a block RAM's contents with XORs, so undefined bits would destroy defined ones.
+# Yosys 0.71 reorders a block RAM's contents with XORs, so undefined bits would spoil the rest.
 _DEFINED_ICE40_RAMS = (
     "memory_libmap -lib +/ice40/brams.txt",
     "setundef -zero -params t:$__ICE40_RAM4K_",
