@@ -141,7 +141,8 @@ def verify(folder: Path) -> None:
 @click.option(
     "--engine",
     type=click.Choice(ENGINE_NAMES),
-    help="What runs the design; verilog is Verilator or CXXRTL, and bridge a class-D driver with its load."
+    help="What runs the design; verilog is Verilator or CXXRTL, and bridge a class-D driver "
+    "with its load."
     "  [default: fixed, or bridge for a WAV if the spec has a dead time]",
 )
 @click.option(

@@ -34,7 +34,7 @@ class _Paths:
         self.add(_CLOCK, end, _FROM_CLOCK)
 
     def longest(self) -> float:
-        arrival = {_CLOCK: 0.0}
+        arrival: dict[Pin, float] = {_CLOCK: 0.0}
         for pin in TopologicalSorter(self._causes).static_order():
             causes = self._causes.get(pin, {})
             if times := [arrival[x] + delay for x, delay in causes.items() if x in arrival]:

@@ -50,7 +50,7 @@ class Bus:
 
     def value(self, words: Packed, name: str) -> Packed:
         lowest, mask = self.fields[name]
-        return words >> lowest & mask
+        return np.asarray(words >> lowest & mask, words.dtype)
 
     def difference(self, found: Packed, expected: Packed, step: str = "clock") -> str | None:
         if not (is_wrong := found != expected).any():
@@ -67,7 +67,7 @@ class Module:
     clock: str
     inputs: Bus
     outputs: Bus
-    divided_clock: str | None = None  # the wire, if a register drives its logic's clock
+    divided_clock: str | None = None  # the path of a register that drives its clock
 
     @property
     def harness(self) -> str:

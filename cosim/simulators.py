@@ -44,7 +44,7 @@ class Bench:
     starts_at_zero: bool = False
     # Registers that take an input's value when `load` rises, by that input's name.
     loaded: Mapping[str, str] = field(default_factory=dict)
-    divided_clock: str | None = None  # a wire of the top module, if a register drives a clock
+    divided_clock: str | None = None  # the path of a register that drives a clock
 
 
 def compiled_model(header: str, harness: str, options: Sequence[str], scratch: Path) -> Path:

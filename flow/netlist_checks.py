@@ -39,7 +39,7 @@ def top_module(project: Project) -> Module:
         ports = (x for x in project.ports if x.is_output == is_output and x.name != "clock")
         return Bus({port.name: port.width for port in ports})
 
-    divided = "clk" if project.clock.halvings else None
+    divided = "u_clock.divided" if project.clock.halvings else None
     return Module(project.top, "clock", bus(False), bus(True), divided)
 
 

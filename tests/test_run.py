@@ -83,6 +83,30 @@ def test_loud_audio_is_fitted_to_the_stable_range_unless_the_gain_is_given(dac, 
     assert "overloaded" in forced.notes[0]
 
 
+@pytest.mark.parametrize("suffix", ["wav", "npy"])
+def test_silence_comes_back_with_no_click(dac, tmp_path, suffix):
+    soundfile.write(tmp_path / "in.wav", np.zeros(960), 48_000, "PCM_24")
+    np.save(tmp_path / "in.npy", np.zeros(60_000))
+    flow.run(dac, tmp_path / f"in.{suffix}", tmp_path / "out.wav")
+    assert np.abs(soundfile.read(tmp_path / "out.wav")[0]).max() < 10 ** (-110 / 20)
+
+
+@pytest.mark.parametrize("rate", [44_100, 192_000])
+def test_a_tones_ends_are_as_clean_as_its_middle(dac, tmp_path, rate):
+    audio = tones(rate, [100, 997, 9000], seconds=0.1)[7:]
+    errors = np.abs(heard(dac, tmp_path, audio, rate)[0] - audio)
+    assert (errors.max(axis=0) < 1.5 * errors[1000:-1000].max(axis=0)).all()
+
+
+@pytest.mark.parametrize(
+    ("suffix", "limit_db"), [("flac", -80), ("aiff", -80), ("ogg", -20), ("mp3", -20)]
+)
+def test_other_audio_formats_are_read(dac, tmp_path, suffix, limit_db):
+    soundfile.write(source := tmp_path / f"in.{suffix}", audio := tones(48_000, [997, 440]), 48_000)
+    assert flow.run(dac, source, tmp_path / "out.wav", columns="2").notes == ()
+    assert error_db(soundfile.read(tmp_path / "out.wav")[0], audio[:, 1]) < limit_db
+
+
 def test_without_a_sample_rate_the_wav_sets_it(ladder, tmp_path):
     audio = tones(32_000, [997])
     out, result = heard(ladder, tmp_path, audio, 32_000)
@@ -275,7 +299,9 @@ def test_a_longer_file_is_streamed_not_held(ladder, tmp_path):
         ("in.wav", np.zeros(10), "out.mp3", "must end in"),
         ("in.wav", np.zeros(10), "no/out.wav", "folder that exists"),
         ("in.wav", np.zeros(10), "in.wav", "is the input"),
-        ("in.mp3", b"", "out.wav", "must end in"),
+        ("in.m4a", b"", "out.wav", "must end in"),
+        ("in.mp3", b"", "out.wav", "not a readable MP3 file."),
+        ("in.mat", b"junk", "out.npy", "not a .mat file"),
         ("in.csv", None, "out.csv", "cannot be read"),
         ("in.csv", b"", "out.csv", "no line of numbers"),
         ("in.csv", b"0.1\n0.2\nabc\n", "out.csv", "line 3: 'abc'"),

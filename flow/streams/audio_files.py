@@ -18,6 +18,13 @@ MAX_RATE = 768_000
 _COUNTED_FORMATS = ("MP3", "OGG", "FLAC")
 
 
+class _Stream(soundfile.SoundFile):
+    """soundfile seeks after each block that it reads, which costs an MP3 its decoder's state."""
+
+    def seekable(self) -> bool:
+        return False
+
+
 def _promised_bytes(path: Path) -> int:
     """libsndfile's log has a limited length, and says nothing of an RF64 that is cut short."""
     with path.open("rb") as file:
@@ -27,9 +34,11 @@ def _promised_bytes(path: Path) -> int:
 
 
 def _damaged(path: Path, error: soundfile.LibsndfileError) -> InputError:
+    # The file has been opened already, but libsndfile says this of any bad MP3.
+    cause = "" if "not exist" in error.error_string else f" ({error.error_string.rstrip('.')})"
     return InputError(
-        f"{path}: not a readable {path.suffix[1:].upper()} file "
-        f"({error.error_string.rstrip('.')}). Save it again as PCM or floating-point WAV."
+        f"{path}: not a readable {path.suffix[1:].upper()} file{cause}. "
+        "Save it again as PCM or floating-point WAV."
     )
 
 
@@ -52,7 +61,7 @@ def audio_source(path: Path, reading: Reading) -> Source:
 
     def read(size: int) -> Iterator[Floats]:
         try:
-            with soundfile.SoundFile(path) as file:
+            with _Stream(path) as file:
                 while len(block := file.read(size, dtype="float64", always_2d=True)):
                     yield np.asarray(block, float)[:, kept]
         except soundfile.LibsndfileError as error:

@@ -95,7 +95,7 @@ def _by_arrow(text: str, layout: Layout) -> Floats | None:
     if any(column.null_count for column in columns):
         return None
     # Arrow's own conversion to numpy would import pandas.
-    return np.column_stack([np.from_dlpack(column) for column in columns])
+    return np.column_stack([np.from_dlpack(column) for column in columns]).astype(float, copy=False)
 
 
 class _Samples:
