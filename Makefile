@@ -2,16 +2,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: example test lint benchmark
+.PHONY: example test slow-test lint benchmark
 
 example: .venv/.installed
 	$(BIN)/noiseshaper build examples/audio_dac.toml -o out/dac
 
 # The tests run side by side, so each keeps to one core. glibc is told to reuse large arrays.
-test: export MALLOC_TRIM_THRESHOLD_ = 1000000000
-test: export MALLOC_MMAP_THRESHOLD_ = 33554432
+PYTEST := OPENBLAS_NUM_THREADS=1 MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=33554432 \
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
 test: .venv/.installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+slow-test: .venv/.installed-test
+	$(PYTEST) -m slow
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

@@ -1,8 +1,9 @@
 """Peak SQNR at equal stable range: objective = "sqnr" beside synthesizeNTF at its best Hinf.
 
 PyDSM is GPL and no dependency. Install it beside noiseshaper to run this; docs/figures.md says how.
-Both sides are measured by one simulator. The toolbox's design need only pass the long test, whereas
-ours must also hold at 64 levels round it, so the comparison leans its way.
+Both sides are measured by one simulator, at levels up to that range. The toolbox's design need only
+pass the long test, whereas ours must also hold at 64 levels round it, so the comparison leans its
+way.
 
     python benchmarks/sqnr_comparison.py [MAX_INPUT]
 """
@@ -15,12 +16,11 @@ import numpy as np
 from noiseshaper.flow.modulator.floating import floating_design
 from noiseshaper.model.band import Band
 from noiseshaper.model.loop import FloatLoop
-from noiseshaper.model.spectrum import ToneBench, peak_of
+from noiseshaper.model.spectrum import ToneBench, peak_of, typical_peak_db
 from noiseshaper.model.stability import is_stable
 from noiseshaper.model.stimuli import RECORD
 from noiseshaper.model.transfer import Transfer
 from noiseshaper.spec.reading import parse_spec
-from noiseshaper.synth.modulator.search import typical_peak_db
 from pydsm.delsig import synthesizeNTF
 
 PEAK_GAINS = 1 + np.geomspace(0.05, 3, 160)
@@ -31,8 +31,8 @@ def bench(ntf: Transfer, band: Band) -> ToneBench:
     return ToneBench(FloatLoop(ntf, 2).copy, band, 2)
 
 
-def peak_db(ntf: Transfer, band: Band) -> float:
-    return peak_of(bench(ntf, band).sweep())[0]
+def peak_db(ntf: Transfer, band: Band, top: float) -> float:
+    return peak_of(bench(ntf, band).sweep(top))[0]
 
 
 def theirs(order: int, osr: int, top: float, band: Band) -> tuple[float, float]:
@@ -47,12 +47,12 @@ def theirs(order: int, osr: int, top: float, band: Band) -> tuple[float, float]:
             rough.append((hinf, ntf))
     # The SQNR of a higher order only rises with Hinf.
     ranked = sorted(
-        rough[-(80 if order < 4 else 20) :], key=lambda e: -typical_peak_db(bench(e[1], band))
+        rough[-(80 if order < 4 else 20) :], key=lambda e: -typical_peak_db(bench(e[1], band), top)
     )
     passed = []
     for hinf, ntf in ranked:
         if len(passed) < FINALISTS and is_stable(FloatLoop(ntf, 2).copy, top, band):
-            passed.append((peak_db(ntf, band), hinf))
+            passed.append((peak_db(ntf, band, top), hinf))
     return max(passed)
 
 
@@ -70,7 +70,7 @@ def main(top: float) -> None:
             }
             start = time.perf_counter()
             design = floating_design(parse_spec({"kind": "modulator", "name": "ours", **keys}))
-            seconds, ours = time.perf_counter() - start, peak_db(design.ntf, design.band)
+            seconds, ours = time.perf_counter() - start, peak_db(design.ntf, design.band, top)
             other, hinf = theirs(order, osr, top, design.band)
             print(
                 f"{order:5}{osr:5}{other:15.1f} ({hinf:.2f})"

@@ -1,6 +1,6 @@
 """The time of `run` on two million rows, as an NPY and as text.
 
-    python benchmarks/tables.py
+python benchmarks/tables.py
 """
 
 import subprocess

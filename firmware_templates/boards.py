@@ -54,7 +54,7 @@ _CORTEX_M = Processor(
     libraries=("-lm", "-lc", "-lnosys"),
     elf_machine="EM_ARM",
     least_stack=2048,
-    cycles_a_byte=0.6,
+    cycles_a_byte=0.5,
 )
 _ZIG_FOR_CORTEX_M = ("-target", "thumb-freestanding-eabi", "-Wl,--entry=reset_handler")
 _AVR = Processor(

@@ -80,27 +80,29 @@ def _rounded(rate: float) -> str:
 
 def _speed(design: Design, board: Board, time: StepTime) -> tuple[float, list[str], list[str]]:
     """The highest sample rate, what sets it, and any warning that the spec's is too high."""
-    highest = of_processor = board.clock / time.cycles
+    highest, wanted, warnings = board.clock / time.cycles, design.spec.sample_rate or 0, []
     findings = [
-        f"A sample takes up to {time.cycles:,} cycles, {time.method}. At {hertz(board.clock)} the "
-        f"processor can keep {_rounded(highest)} at most, with no time for anything else."
+        f"The highest sample rate on {board.name} is {_rounded(highest)}, at {hertz(board.clock)} "
+        "and with no time for anything else.",
+        f"A sample takes up to {time.cycles:,} cycles, {time.method}.",
     ]
-    remedy = "Lower the rate, the order or hardware.input_bits, or use a faster board or an FPGA."
-    if link := kind_of(design.spec).link(design):
-        of_uart = BAUD / _BITS_A_UART_BYTE / link.frame_bytes * link.codes_per_frame
-        findings.append(f"Its UART carries the link's frames at up to {_rounded(of_uart)}.")
-        if of_uart < highest:
-            highest, remedy = of_uart, "Lower the rate, or raise link.codes_per_frame."
-    findings.insert(0, f"The highest sample rate on {board.name} is {_rounded(highest)}.")
-    wanted = design.spec.sample_rate or 0
     if wanted > highest:
         times = f"{wanted / highest:,.0f}" if wanted > 10 * highest else f"{wanted / highest:.2f}"
-        warning = f"{board.name} is {times} times too slow for the spec's {hertz(wanted)}. {remedy}"
-        return highest, findings, [warning]
-    if wanted > _BUSY_SHARE * of_processor:
-        share = f"{wanted / of_processor:.0%}"
-        return highest, findings, [f"At {hertz(wanted)}, the core takes {share} of the processor."]
-    return highest, findings, []
+        warnings.append(
+            f"{board.name} is {times} times too slow for the spec's {hertz(wanted)}. Lower the "
+            "rate, the order or hardware.input_bits, or use a faster board or an FPGA."
+        )
+    elif wanted > _BUSY_SHARE * highest:
+        warnings.append(f"At {hertz(wanted)}, the core takes {wanted / highest:.0%} of the time.")
+    if link := kind_of(design.spec).link(design):
+        of_uart = BAUD / _BITS_A_UART_BYTE / link.frame_bytes * link.codes_per_frame
+        findings.append(f"At {BAUD} baud, its UART carries the link at up to {_rounded(of_uart)}.")
+        if wanted > of_uart:
+            warnings.append(
+                f"The UART is too slow for the spec's {hertz(wanted)}. Raise "
+                "link.codes_per_frame, or the baud rate in uart.c."
+            )
+    return highest, findings, warnings
 
 
 def _dropped_handlers(main: Path, text: str, elf: bytes, board: Board) -> Iterator[str]:

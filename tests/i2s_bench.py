@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from helpers import ROOT
-from noiseshaper.cosim.verilog_engines import verilate
+from noiseshaper.cosim import simulators
 from noiseshaper.flow.fpga_folder import project_for
 from noiseshaper.flow.store import load_design
 from noiseshaper.hdl.fpga.board_files import load_board
@@ -47,18 +47,15 @@ class Bench:
         for name, text in files.items():
             (scratch / name).write_text(text)
         main = (ROOT / "tests/data/i2s_source.cpp").read_text()
-        self.executable = verilate(
-            list(files),
-            "probe",
-            lambda made: "".join(f'#include "{x}"\n' for x in ["Vprobe.h", *made]) + main,
-            scratch,
-        )
+        bench = simulators.Bench(list(files), "probe", main)
+        self.executable = simulators.Verilator().compiled(bench, scratch)
 
-    def play(self, audio, rate, slot=32, button=0, mute=0, present=1, divide=None):
+    def play(self, audio, rate, slot=32, button=0, mute=0, present=1, divide=None, hold=True):
         rows = np.zeros((len(audio), 5), np.int32)
         rows[:, :2] = np.rint(audio * 2**31).clip(-(2**31), 2**31 - 1)
         rows[:, 2], rows[:, 3], rows[:, 4] = button, mute, present
         arguments = [4 * slot * rate / self.clock, slot, divide or round(self.clock / self.rate)]
+        arguments.append(int(hold))
         result = subprocess.run(
             [self.executable, *map(str, arguments)],
             input=rows.tobytes(),

@@ -175,6 +175,7 @@ def test_the_verilog_test_bench_passes_and_can_fail(built, tmp_path):
     assert (result.returncode, result.stdout[:18]) == (1, "FAIL at sample 100")
 
 
+@pytest.mark.debian("verilator", "verilator")
 def test_the_verilog_and_its_example_are_lint_clean_with_no_waiver(built):
     name = stored(built)["name"]
     result = verilator().run(

@@ -148,7 +148,7 @@ def test_verify_finds_a_dead_time_that_was_edited_short(hu_chen, tmp_path):
 
 def test_a_design_stored_in_format_1_holds_but_for_a_proved_level_that_was_raised(tmp_path):
     data = json.loads((ROOT / "tests/data/format_1_class_d.json").read_text())
-    data["fixed"]["proved"]["input"] += 0.01
+    data["fixed"]["proved"]["input"] += 0.001
     (tmp_path / "design.json").write_text(json.dumps(data))
     checks = rechecked(load_design(tmp_path), lambda *_: None).checks
     [failed] = [check.detail for check in checks if not check.passed]

@@ -73,6 +73,11 @@ def test_a_range_of_gains_alone_gets_a_peak_bound(highest, levels, hinf):
     assert design.spec.stability.hinf == hinf
 
 
+def test_a_limit_may_hold_at_one_frequency():
+    ntf = designed(order=4, limit=[{"band": [0.005, 0.005], "max_db": -120}]).ntf
+    assert abs(ntf.response(np.array([0.005]))[0]) <= 1e-6
+
+
 def test_limits_that_cover_every_frequency_replace_the_default_peak_gain():
     limits = [{"band": [0, 0.1], "max_db": 3}, {"band": [0.1, 0.5], "max_db": 9}]
     design = designed(order=3, limit=limits)

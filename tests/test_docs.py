@@ -17,6 +17,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?ms)^```(sh|python)\n(.*?)^```")
 # These install, run the tests themselves, or measure for minutes.
 NOT_RUN = ("python3 -m venv", ". .venv", "pip install", "make ", ".venv/bin/")
+SYNTHESIS = re.compile(r"(?m)^noiseshaper bitstream .*--board (?!generic)")
 SECTIONS = {
     f"{page.stem}: {section.splitlines()[0].strip('# ')}": section
     for page in PAGES
@@ -49,7 +50,13 @@ def run_line(line, request):
 @pytest.mark.debian("iverilog", "iverilog")
 @pytest.mark.debian("qemu-system-arm", "qemu-system-arm")
 @pytest.mark.debian("arm-none-eabi-gcc", "gcc-arm-none-eabi")
-@pytest.mark.parametrize("title", SECTIONS)
+@pytest.mark.parametrize(
+    "title",
+    [
+        pytest.param(title, marks=[pytest.mark.slow] * bool(SYNTHESIS.search(section)))
+        for title, section in SECTIONS.items()
+    ],
+)
 def test_the_commands_run_and_make_the_files_that_the_text_names(
     title, request, tmp_path, monkeypatch
 ):

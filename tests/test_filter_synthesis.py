@@ -106,6 +106,18 @@ def test_bounds_may_follow_a_transfer_function_to_both_ends(axis, top, bottom):
     assert margin_on_a_grid(design.transfer.to_json(), spec) > 0.49
 
 
+@pytest.mark.parametrize(
+    ("frequency", "passed"), [(0, [[20, 500]]), (500, [[0, 300]]), (50, [[0, 30], [80, 500]])]
+)
+def test_a_bound_may_hold_at_one_frequency(frequency, passed):
+    upper = [{"band": [0, 500], "gain_db": 0.5}, {"band": [frequency] * 2, "gain_db": -60}]
+    keys = {"kind": "filter", "name": "f", "sample_rate": 1000, "upper": upper}
+    keys["lower"] = [{"band": band, "gain_db": -1} for band in passed]
+    design = floating_design(parse_spec(keys))
+    gain_db, _ = response(design.transfer.to_json(), keys, np.array([frequency]))
+    assert gain_db[0] <= -60 and design.order == len(passed) and design.floating.tightest.margin > 0
+
+
 def test_slopes_to_the_ends_force_exact_zeros():
     upper = [level(0, 1, 0, slope=2), level(0, INF, 1), level(100, INF, 40, slope=-1)]
     design = designed(IN_S | {"upper": upper, "lower": [level(3, 30, -2)]})

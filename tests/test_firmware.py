@@ -10,7 +10,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from helpers import EXAMPLES, cli, snapshot, stored
+from helpers import EXAMPLES, ROOT, cli, snapshot, stored
 from noiseshaper import flow
 from noiseshaper.cosim.emulators import Emulator, running
 from noiseshaper.firmware_templates.boards import BOARDS
@@ -68,6 +68,37 @@ def test_make_builds_the_same_firmware_with_no_warning(pendulum_copy, board):
     assert (folder / "pendulum.elf").read_bytes() == before["pendulum.elf"]
     assert (folder / "pendulum.bin").read_bytes() == before["pendulum.bin"] == from_hex.read_bytes()
     assert (b":020000040800F2" in before["pendulum.hex"]) == (board == "stm32f405")
+
+
+@pytest.mark.parametrize("board", EACH_BOARD)
+def test_a_users_timer_handler_runs_with_floats_and_the_c_runtime(pendulum_copy, board, tmp_path):
+    result = flow.firmware(pendulum_copy, board, main=ROOT / "tests/data/timed_sender.c")
+    assert result.notes == ()
+    elf, io = (result.folder / "pendulum.elf").read_bytes(), stored(pendulum_copy)["io"]
+    with running(Emulator.for_board(BOARDS[board]).command(elf, tmp_path), tmp_path) as port:
+        port.timeout = 30
+        frames = [port.read(5) for _ in range(40)]
+    assert frames == [frame_of(n, [f[2]], 8, io["output_lsb"]) for n, f in enumerate(frames)]
+    mean = io["output_offset"] + io["output_lsb"] * sum(f[2] for f in frames) / len(frames)
+    assert mean == pytest.approx(2.5, abs=0.3)
+
+
+@marked(*ARM)
+def test_a_handler_with_a_wrong_name_is_named(pendulum_copy, tmp_path):
+    text = "void Timer0_Handler(void) {}\nint main(void) { return 0; }\n"
+    (main := tmp_path / "mine.c").write_text(text)
+    result = flow.firmware(pendulum_copy, "microbit", main=main)
+    made = subprocess.run(["make", "-s", "clean", "all"], cwd=result.folder, capture_output=True)
+    for said in (result.notes[0], made.stderr.decode()):
+        assert "Timer0_Handler is never called" in said
+
+
+@marked(*AVR)
+def test_a_board_that_is_too_slow_is_said_to_be(dac, tmp_path):
+    result = flow.firmware(shutil.copytree(dac, tmp_path / "dac"), "arduino-uno")
+    times = round(3_072_000 / result.max_sample_rate)
+    assert 300 < times < 600 and f"is {times} times too slow" in result.notes[0]
+    assert result.notes[0] in (result.folder / "README.md").read_text()
 
 
 @marked(*ARM)
@@ -145,10 +176,12 @@ with_arduino = marked(*AVR, needs(str(ARDUINO), "arduino-core-avr"))
 
 
 def sketch_elf(build, sketch):
-    """Compiled against the Arduino core for an Uno, as the IDE does."""
+    """Compiled as the IDE does for an Uno, but with a header of the design's name in its core."""
     library, core = flow.firmware(build, "library").folder, ARDUINO / "cores/arduino"
     flags = ["-mmcu=atmega328p", "-DF_CPU=16000000L", "-Os", "-ffunction-sections", "-std=gnu++11"]
-    flags += ["-I", core, "-I", ARDUINO / "variants/standard", "-I", library / "src"]
+    (rival := build / "rival").mkdir(exist_ok=True)
+    (rival / f"{stored(build)['name']}.h").write_text("#error this is the core's header\n")
+    flags += ["-I", rival, "-I", core, "-I", ARDUINO / "variants/standard", "-I", library / "src"]
     parts = ["main.cpp", "HardwareSerial.cpp", "HardwareSerial0.cpp", "Print.cpp", "abi.cpp"]
     parts += ["wiring.c", "wiring_digital.c", "hooks.c"]
     program = build / "sketch.cpp"

@@ -4,6 +4,8 @@ import soundfile
 from i2s_bench import Bench, largest_spur_db, levels_db
 from noiseshaper.flow.store import load_design
 
+pytestmark = pytest.mark.debian("verilator", "verilator")
+
 LEFT, RIGHT = [100, 997, 5003, 10_007, 15_013], [19_997]
 
 
@@ -42,6 +44,12 @@ def test_other_rates_and_word_lengths_keep_their_pitch(bench, rate, slot):
             levels_db(late, bench.rate, [tone])[0] - largest_spur_db(late, bench.rate, [tone], 300)
             > 80
         )
+
+
+def test_a_hold_time_of_0_is_enough(bench):
+    audio = 0.5 * tones(48_000, 0.04, [1000], [3000])
+    held, changed = (bench.play(audio, 48_000, hold=hold).samples[50:] for hold in (True, False))
+    assert np.abs(held).max() > 0.2 and (changed == held).all()
 
 
 @pytest.mark.parametrize("cause", ["mute", "present"])

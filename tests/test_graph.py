@@ -152,9 +152,16 @@ def test_verilog_in_icarus_equals_python_integers(tmp_path_factory, seed):
     )
 
 
-@settings(max_examples=4)
-@given(SEEDS)
-def test_verilog_in_verilator_equals_python_integers_with_no_warning(tmp_path_factory, seed):
+@pytest.mark.parametrize(
+    "simulator",
+    [pytest.param("verilator", marks=pytest.mark.debian("verilator", "verilator")), "cxxrtl"],
+)
+@settings(max_examples=3)
+@given(seed=SEEDS)
+def test_verilog_equals_python_integers_with_no_warning(
+    tmp_path_factory, monkeypatch, simulator, seed
+):
+    monkeypatch.setenv("NOISESHAPER_SIMULATOR", simulator)
     engine = VerilogEngine(*written(random_graph(seed), tmp_path_factory.mktemp("v"), "rtl"))
     assert (difference(engine), engine.warnings()) == (None, None)
 

@@ -10,6 +10,7 @@ import pytest
 from helpers import cli, stored
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from noiseshaper import flow
 from noiseshaper.datapath.cifb.proof import proved_input
 from noiseshaper.datapath.compiled import CompiledGraph
 from noiseshaper.datapath.graph import Graph
@@ -61,6 +62,14 @@ def test_a_word_that_is_too_short_for_the_worst_case_loses_the_proof(proved):
     assert proved_input(fixed.graph, 2, 0) is None
     [failed] = (check for check in design_checks(design, fixed) if not check.passed)
     assert failed.claim.startswith("Proved: no input")
+
+
+def test_coarse_input_words_lower_the_level_that_is_stated(spec_file, tmp_path):
+    keys = {"order": 4, "levels": 9, "center": 0.05, "stability": {"l1": 2.6}}
+    design = flow.build(spec_file(**keys, hardware={"input_bits": 8}), tmp_path / "out").data
+    for holder in (design, design["fixed"]):
+        l1 = np.abs(oracles.impulse(holder["transfer"])).sum()
+        assert 0.915 < holder["proved_input"] <= 1 - (l1 - 2) / 8 - 2**-8
 
 
 @pytest.mark.parametrize("holder", [lambda d: d, lambda d: d["fixed"]])

@@ -40,7 +40,7 @@ def error_db(out, sent):
 def test_stereo_tones_come_back_from_the_verilog_with_over_100_db_sinad(dac, tmp_path):
     audio = tones(48_000, [997, 19_000])
     out, result = heard(dac, tmp_path, audio, 48_000, engine="verilog")
-    assert (result.overloads, result.gain, "Verilator" in result.engine) == (0, 1, True)
+    assert (result.overloads, result.gain, "rtl/dac.v in " in result.engine) == (0, 1, True)
     assert soundfile.info(tmp_path / "out.wav").subtype == "PCM_24"
     for channel, frequency in zip(out.T, (997, 19_000), strict=True):
         assert oracles.sinad_db(channel[EDGE:-EDGE], frequency, 48_000) > 100

@@ -41,7 +41,9 @@ def with_side_notes(notes):
 
 def stamped(rate):
     start = datetime(2020, 5, 17, 23, 59, 59)
-    stamps = [(start + timedelta(seconds=n / rate)).isoformat(" ", "milliseconds") for n in range(60)]
+    stamps = [
+        (start + timedelta(seconds=n / rate)).isoformat(" ", "milliseconds") for n in range(60)
+    ]
     return "".join(f"{stamp},{x}\n" for stamp, x in zip(stamps, X, strict=True))
 
 
@@ -122,7 +124,7 @@ def test_an_array_of_one_row_is_one_channel(tmp_path):
 def test_a_row_of_any_length_is_one_channel(tmp_path, monkeypatch):
     monkeypatch.setattr(csv_files, "_CHUNK", 5000)
     np.savetxt(tmp_path / "in.txt", (long := np.tile(X, 100))[None])
-    assert (read(tmp_path / "in.txt")[0].T == long).all()
+    assert (long == read(tmp_path / "in.txt")[0].T).all()
 
 
 @pytest.mark.parametrize("variables", [{"x": X}, {"x": X[:, None], "Fs": RATE}, {"t": T, "x": X}])
@@ -173,7 +175,9 @@ def test_hum_is_removed_at_whatever_rate_it_was_recorded(hum_filter, tmp_path, s
     times = np.arange(4 * rate) / rate
     hum = 0.4 * np.sin(2 * np.pi * 50 * times)
     soundfile.write(tmp_path / "in.wav", hum, rate)
-    np.savetxt(tmp_path / "in.csv", np.column_stack([times, hum]), "%.4f", ",", header="Time (s),II")
+    np.savetxt(
+        tmp_path / "in.csv", np.column_stack([times, hum]), "%.4f", ",", header="Time (s),II"
+    )
     result = flow.run(hum_filter, tmp_path / f"in.{suffix}", tmp_path / "out.npy")
     out = np.load(tmp_path / "out.npy") / 2**15
     assert (out.size, np.abs(out[500:1500]).max() < 0.004) == (2000, True)

@@ -98,7 +98,7 @@ VERILOG_FAULTS = [
 @pytest.mark.parametrize(
     ("pattern", "replacement"), [*VERILOG_FAULTS, (r"posedge clk\)", "posedge clk or posedge rst)")]
 )
-def test_altered_verilog_is_found_in_verilator(copy, tmp_path, pattern, replacement):
+def test_altered_verilog_is_found_in_the_simulator(copy, tmp_path, pattern, replacement):
     edit(copy / "rtl/ladder.v", pattern, replacement)
     assert re.match(NAMED, difference(VerilogEngine, copy, tmp_path))
 
@@ -114,7 +114,7 @@ def test_c_that_hangs_is_stopped_and_placed(copy, tmp_path, monkeypatch):
     monkeypatch.setattr(native, "RUN_SECONDS", 1)
     edit(copy / "c/ladder.c", r"state->overloads\+\+;", "for (volatile int stay = 1; stay;) {}")
     assert re.match(
-        r"stopped at sample [1-9]\d* .*no answer", difference(CEngine, copy, tmp_path, 64)
+        r"stopped at sample [1-9]\d* .*timed out", difference(CEngine, copy, tmp_path, 64)
     )
 
 

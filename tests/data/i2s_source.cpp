@@ -3,16 +3,14 @@
 #include <cstdio>
 #include <cstdlib>
 
-double sc_time_stamp() { return 0; }
+#include "model.h"
 
 int main(int, char **arguments)
 {
     const double half_bits_a_clock = atof(arguments[1]);
     const int slot = atoi(arguments[2]), divide = atoi(arguments[3]);
-    VerilatedContext context;
-    context.threads(1);
-    context.randReset(2);
-    Vprobe top(&context);
+    const bool holds = atoi(arguments[4]);
+    static Model top;
     int32_t row[5] = {0}, next_bit = 0;
     for (long clock = 0, half_bit = -1;; clock++) {
         if (long(clock * half_bits_a_clock) != half_bit) {
@@ -27,13 +25,18 @@ int main(int, char **arguments)
                 top.i2s_data = next_bit;
                 next_bit = row[bit / slot] >> (31 - bit % slot) & 1;
             }
+            if (half_bit % 2 && !holds) {
+                // The clock has just risen, and with no hold time the other lines are free.
+                top.i2s_select = !top.i2s_select;
+                top.i2s_data = !top.i2s_data;
+            }
             top.pressed = row[2];
             top.mute_n = !row[3];
         }
         top.clock = 0;
-        top.eval_step();
+        top.settle();
         top.clock = 1;
-        top.eval_step();
+        top.settle();
         if (clock % divide == 0) {
             const int32_t seen[4] = {int32_t(top.pins), int32_t(top.left_sample), int32_t(top.right_sample), top.is_lit};
             fwrite(seen, sizeof seen, 1, stdout);

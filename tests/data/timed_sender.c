@@ -1,0 +1,84 @@
+/* A user's program for the pendulum: a timer's handler sends each sample over the link. */
+#include "core/pendulum_link.h"
+#include "uart.h"
+
+#define REGISTER(address) (*(volatile uint32_t *)(address))
+#define NVIC_ENABLE REGISTER(0xE000E100)
+
+static volatile double half_the_command = 1.25;
+static pendulum_state state;
+static pendulum_sender sender;
+
+static void tick(void)
+{
+    uint8_t frame[64] = {0};
+    const double command = 2.0 * half_the_command;
+    const size_t length = pendulum_send(&sender, pendulum_step(&state, pendulum_to_word(command)), frame);
+    for (size_t n = 0; n < length; n++) {
+        uart_write(frame[n]);
+    }
+}
+
+#if defined __AVR__
+#include <avr/interrupt.h>
+
+ISR(TIMER1_COMPA_vect)
+{
+    tick();
+}
+
+static void start_timer(void)
+{
+    OCR1A = 3999;
+    TCCR1B = _BV(WGM12) | _BV(CS11);
+    TIMSK1 = _BV(OCIE1A);
+    sei();
+}
+#elif defined __ARM_ARCH_6M__
+#define TIMER0(offset) REGISTER(0x40008000 + (offset))
+
+void TIMER0_IRQHandler(void)
+{
+    TIMER0(0x140) = 0; /* EVENTS_COMPARE[0] */
+    tick();
+}
+
+static void start_timer(void)
+{
+    TIMER0(0x510) = 4;        /* PRESCALER */
+    TIMER0(0x540) = 2000;     /* CC[0] */
+    TIMER0(0x200) = 1;        /* SHORTS: clear on compare */
+    TIMER0(0x304) = 1u << 16; /* INTENSET */
+    NVIC_ENABLE = 1u << 8;
+    TIMER0(0x000) = 1; /* TASKS_START */
+}
+#else
+#define TIM2(offset) REGISTER(0x40000000 + (offset))
+
+void TIM2_IRQHandler(void)
+{
+    TIM2(0x10) = 0; /* SR */
+    tick();
+}
+
+static void start_timer(void)
+{
+    REGISTER(0x40023840) |= 1; /* RCC_APB1ENR */
+    TIM2(0x28) = 999;          /* PSC */
+    TIM2(0x0C) = 1;            /* DIER */
+    TIM2(0x00) = 1;            /* CR1 */
+    TIM2(0x2C) = 1000;         /* ARR */
+    TIM2(0x14) = 1;            /* EGR */
+    NVIC_ENABLE = 1u << 28;
+}
+#endif
+
+int main(void)
+{
+    uart_open();
+    pendulum_init(&state);
+    pendulum_sender_init(&sender);
+    start_timer();
+    for (;;) {
+    }
+}
