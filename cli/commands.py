@@ -190,19 +190,18 @@ def run(
 )
 @click.option(
     "--main",
-    "program",
     type=_PATH,
     metavar="FILE",
     help="Your own main.c.  [default: one that answers the hil command]",
 )
 @_json
-def firmware(folder: Path, board: str, program: Path | None) -> None:
+def firmware(folder: Path, board: str, main: Path | None) -> None:
     """Write and compile firmware for the build in DIR, into DIR/firmware/BOARD."""
     from .. import flow
     from . import display
 
     with display.progress_display() as progress:
-        result = flow.firmware(folder, board, main=program, progress=progress)
+        result = flow.firmware(folder, board, main=main, progress=progress)
     display.show(result, display.firmware_lines(result))
 
 

@@ -42,6 +42,11 @@ class CrossCompiler:
             f"{processor.gcc_package}{'. Anywhere: pip install ziglang' * bool(board.zig_flags)}"
         )
 
+    def compiled(self, source: str, folder: Path) -> bytes:
+        """The object file of one that is known to compile."""
+        self.tool.run([*self.flags, *COMPILER_FLAGS, "-c", "-o", "object.o", source], folder)
+        return (folder / "object.o").read_bytes()
+
     def linked(self, sources: list[str], folder: Path, board: Board) -> tuple[bytes, str]:
         """The ELF of `sources`, which lie in `folder` with memory.ld, and any warnings."""
         arguments = [*self.flags, *COMPILER_FLAGS, "-o", "firmware.elf", *sources, *LINKER_FLAGS]

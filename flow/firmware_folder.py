@@ -105,11 +105,15 @@ def _speed(design: Design, board: Board, time: StepTime) -> tuple[float, list[st
     return highest, findings, warnings
 
 
-def _dropped_handlers(main: Path, text: str, elf: bytes, board: Board) -> Iterator[str]:
-    linked = function_ranges(elf)
-    for name in re.findall(r"(?m)^void\s+(\w*(?:[Hh]andler|_vect))\s*\([^;]*?\)\s*\{", text):
-        if name not in linked and len(re.findall(rf"\b{name}\b", text)) == 1:
-            yield f"{main}: {name} is never called. {board.processor.startup} lists the handlers."
+def _dropped_handlers(compiler: CrossCompiler, files: Files, elf: bytes) -> Iterator[str]:
+    """Those that main.c defines, and that nothing calls."""
+    with tempfile.TemporaryDirectory() as scratch:
+        write_files(Path(scratch), files)
+        defined = function_ranges(compiler.compiled("main.c", Path(scratch)))
+    for name in sorted(defined.keys() - function_ranges(elf).keys()):
+        is_called = len(re.findall(rf"\b{re.escape(name)}\b", files["main.c"].decode())) > 1
+        if re.search(r"([Hh]andler|_vect)$", name) and not is_called:
+            yield name
 
 
 def make_firmware(
@@ -140,7 +144,10 @@ def make_firmware(
     files |= {"main.c": own_text.encode()} if main else {}
     elf, warnings = _linked(compiler, files, board)
     notes += [f"{compiler.label} warns:\n{warnings}"] if warnings else []
-    notes += _dropped_handlers(main, own_text, elf, board) if main else []
+    for handler in _dropped_handlers(compiler, files, elf) if main else ():
+        notes.append(
+            f"{main}: {handler} is never called. {board.processor.startup} lists those that are."
+        )
     progress("Timing a sample")
     time = _timed(design, sources, compiler, board)
     highest, findings, too_slow = _speed(design, board, time)

@@ -87,6 +87,7 @@ def verify(folder: str | Path, *, progress: Progress = silent) -> Result:
     return Result.of(
         made,
         folder,
+        *kind_of(stored.spec).outdated_notes(stored),
         *_change_notes(folder, "Only the C core and the files directly in rtl/ are simulated."),
     )
 
@@ -99,7 +100,9 @@ def _change_notes(folder: Path, consequence: str) -> list[str]:
 def load(folder: str | Path) -> Result:
     """The design in a folder, as it was stored. Nothing is verified again."""
     folder = Path(folder)
-    return Result.of(load_design(folder), folder, *_change_notes(folder, "Run verify."))
+    stored = load_design(folder)
+    notes = *kind_of(stored.spec).outdated_notes(stored), *_change_notes(folder, "Run verify.")
+    return Result.of(stored, folder, *notes)
 
 
 def run(

@@ -119,6 +119,10 @@ class Kind(ABC, Generic[D]):
     @abstractmethod
     def playback(self, design: D, is_floating: bool) -> "Playback": ...
 
+    def outdated_notes(self, design: D) -> list[str]:
+        """What an earlier version wrote into a stored build, and is now known to be wrong."""
+        return []
+
     def own_files(self, design: D) -> dict[str, str]:
         """What it writes beside the core, by path in the build folder."""
         return {}

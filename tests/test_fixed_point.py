@@ -74,7 +74,7 @@ def test_the_textbook_modulator_keeps_its_exact_coefficients():
 
 
 def test_no_state_can_lose_a_bit_and_the_noise_model_predicts_the_simulation():
-    design = designed(order=4, levels=17)
+    design = designed(order=4, levels=17, stability={"hinf": 1.5})
     # Stages after the first then drop bits of states alone, which the model takes as white.
     layout = Layout(rounded(design, flat=False), 17, 24, 0)
     quantiser = power_gain(design.ntf, design.band) / 12

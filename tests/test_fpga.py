@@ -30,7 +30,7 @@ def copy_of(build, tmp_path):
 
 STALLING_ROUTER = """#!/bin/sh
 case " $* " in *" --seed 1 "*)
-    for n in $(seq 1000 1000 99000); do echo "Info: $n | 13695 12694 | 1000 0 | 1| 1.85 3.9|" >&2; done
+    for n in $(seq 1000 1000 99000); do echo "Info: $n | 1369 1269 | 1000 0 | 1| 1.85|" >&2; done
     exec sleep 600
 esac
 exec "{real}" "$@"

@@ -39,7 +39,7 @@ def test_a_one_bit_pins_figure_with_edge_skew_is_that_of_its_waveform(dac, tmp_p
 
 
 def test_a_stored_peak_from_past_the_stable_input_is_corrected_on_opening(tmp_path):
-    shutil.copy(ROOT / "tests/data/format_1.json", tmp_path / "design.json")
+    shutil.copy(ROOT / "tests/data/format_1_peak.json", tmp_path / "design.json")
     old, result = stored(tmp_path)["fixed"]["simulated"], flow.load(tmp_path)
     assert old["peak_input"] > old["stable_input"]
     within = old["sqnr_db"][: round(100 * old["stable_input"])]

@@ -106,7 +106,7 @@ def test_columns_picks_and_orders_the_channels(tmp_path, columns):
 
 def test_columns_makes_a_ramp_a_channel_and_names_what_it_cannot_find(tmp_path):
     assert (read_text(tmp_path, rows("{t},{x}"), columns=[1, 2])[0].T == [T, X]).all()
-    with pytest.raises(flow.InputError, match="'3'.*from 1 to 2, or headings: 't', 'v'"):
+    with pytest.raises(flow.InputError, match=r"'3'.*from 1 to 2, or headings: 't', 'v'"):
         read_text(tmp_path, "t,v\n" + rows("{t},{x}"), columns=[3])
 
 
@@ -136,7 +136,7 @@ def test_a_mat_vector_is_read(tmp_path, variables):
 
 def test_a_mat_file_gives_its_rate_and_asks_which_vector(tmp_path):
     savemat(path := tmp_path / "in.mat", {"u": X, "y": -X, "fs": 8192})
-    with pytest.raises(flow.InputError, match="holds u, y.*--columns u"):
+    with pytest.raises(flow.InputError, match=r"holds u, y.*--columns u"):
         read(path)
     samples, source = read(path, ["y"])
     assert (samples.T == -X).all() and source.audio_rate == 8192
@@ -157,7 +157,7 @@ def test_every_digit_of_a_table_is_kept(tmp_path, values, separator, ending, hea
 
 def test_a_fault_far_into_a_table_is_named_by_its_line(tmp_path, monkeypatch):
     monkeypatch.setattr(csv_files, "_CHUNK", 30_000)
-    with pytest.raises(flow.InputError, match="line 50002: '0.1x'"):
+    with pytest.raises(flow.InputError, match=r"line 50002: '0.1x'"):
         read_text(tmp_path, "v\n" + "0.1\n\n" * 25_000 + "0.1x\n" + "0.1\n" * 9000)
 
 

@@ -13,7 +13,6 @@ from ..modulator.figures import (
     depth_figures,
     headline,
     ntf_rows,
-    outdated_cautions,
     simulated_rows,
     title,
 )
@@ -73,5 +72,4 @@ def summary(design: Design) -> Summary:
         verdict = f"Simulated, for inputs up to {found.stable_input:g} of full scale"
     heading = f"continuous time, {title(spec, design.cifb.order, design.band)}"
     figures = headline(design.simulated, design.cifb.order) | depths
-    cautions = _cautions(design) + (outdated_cautions(found) if found else [])
-    return Summary(heading, rows, "", cautions, verdict, figures)
+    return Summary(heading, rows, "", _cautions(design), verdict, figures)

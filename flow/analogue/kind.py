@@ -7,6 +7,7 @@ from ...spec.errors import InfeasibleError, InputError
 from ...spec.modulator import ModulatorSpec
 from ..checks import failures
 from ..kinds import Kind
+from ..modulator.figures import outdated_notes
 from ..progress import Progress
 from ..streams.audio import AudioFormat, LoopPlayback
 from ..streams.plan import Playback
@@ -37,6 +38,9 @@ class AnalogueKind(Kind[Design]):
 
     def rechecked(self, design: Design, progress: Progress) -> Design:
         return checked(design, progress)
+
+    def outdated_notes(self, design: Design) -> list[str]:
+        return outdated_notes(design.simulated) if design.simulated else []
 
     def report(self, design: Design) -> str:
         from .report import report_html

@@ -99,9 +99,9 @@ def _proof_checks(design: Design, fixed: FixedDesign) -> list[Check]:
 
 
 def peak_loss_db(floating: Simulated, fixed: Simulated) -> float:
-    """Over the levels at which both are stable. The range has a check of its own."""
+    """Over the levels at which fixed point is stable. Its range has a check of its own."""
     top = min(floating.stable_input, fixed.stable_input)
-    return peak_of(floating.sqnr_db, top)[0] - peak_of(fixed.sqnr_db, top)[0]
+    return peak_of(floating.sqnr_db, top)[0] - fixed.peak_sqnr_db
 
 
 def design_checks(design: Design, fixed: FixedDesign) -> list[Check]:

@@ -97,7 +97,10 @@ class DefaultBounds(Generic[_D]):
         taps = impulse_response(textbook, spec.order + 1)
         hinf = math.ceil(100 * np.abs(np.fft.fft(taps, 4096)).max() - 1e-6) / 100
         rival = -math.inf
-        if not spec.is_continuous:
+        # Otherwise the textbook loop is not what was asked for.
+        if not (
+            spec.is_continuous or spec.hardware.dither or spec.limit or spec.stability.gain_range
+        ):
             rival = self._sqnr_db(FloatLoop(textbook, spec.levels).copy, LEAST_STABLE_INPUT)
         bolder = self._by_levels(timid, hinf)
         if not bolder and rival == -math.inf:

@@ -121,7 +121,7 @@ def _skew_rows(spec: ModulatorSpec, models: Sequence[Simulated]) -> list[tuple[s
     return [(label, *["needs sample_rate"] * len(models))] * lacks_a_rate
 
 
-def outdated_cautions(*models: Simulated) -> list[str]:
+def outdated_notes(*models: Simulated) -> list[str]:
     if not any(each.is_swept_too_far for each in models):
         return []
     return [
@@ -175,7 +175,6 @@ def cautions(design: Design) -> list[str]:
     if not fixed:
         return notes
     simulated = fixed.simulated
-    notes += outdated_cautions(fixed.floating, simulated)
     if not keeps_the_proved_level(design, fixed):
         notes.append(
             f"Rounding lowers the input that is proved safe to {fixed.proved_input:g}. For more, "

@@ -39,6 +39,10 @@ class ModulatorKind(Kind[Design]):
 
         return rechecked(design, design.built, progress)
 
+    def outdated_notes(self, design: Design) -> list[str]:
+        fixed = design.fixed
+        return figures.outdated_notes(fixed.floating, fixed.simulated) if fixed else []
+
     def core(self, design: Design) -> "Core":
         from ...codegen.rendering import Core
 

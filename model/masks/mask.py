@@ -164,6 +164,16 @@ class Mask:
         roots = np.concatenate([np.zeros(0), *(abs(limit.curve.roots) for limit in self.limits)])
         return np.concatenate([self.edges, roots[roots > 0], [1.0] * self.axis.is_discrete])
 
+    def widened(self, share: float) -> "Mask":
+        """With a band round each bound that holds at one frequency between the ends."""
+        limits = (
+            replace(x, low=x.low * (1 - share), high=x.high * (1 + share))
+            if 0 < x.low == x.high < math.inf
+            else x
+            for x in self.limits
+        )
+        return replace(self, limits=tuple(limits))
+
     def at_the_very_ends(self, w: Floats) -> Floats:
         """Moves each w that counts as an end so far out that no polynomial can tell it from one."""
         first = max((limit.ends[0] for limit in self.limits), default=0)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 
@@ -25,6 +25,8 @@ _PHASE_FREEDOMS = (math.radians(10), math.radians(180))
 _WORTH_STRAYING = 1.1
 # In nepers or radians: well above what the proof can resolve.
 _ENOUGH = 1e-5
+# The best notch for one frequency would be infinitely narrow, so it is first sought for a band.
+_NOTCH_WIDTHS = (1e-5, 1e-6)
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,15 @@ def _proved(problem: Problem, attempt: Attempt) -> Outcome | None:
 
 def solve(family: Family, is_final: bool = True) -> Outcome:
     """Unless it `is_final`, any filter that meets the mask will do."""
+    for share in _NOTCH_WIDTHS:
+        if (mask := family.mask.widened(share)).edges.size > family.mask.edges.size:
+            found = _solved(replace(family, mask=mask), is_final)
+            if found.transfer:
+                return found
+    return _solved(family, is_final)
+
+
+def _solved(family: Family, is_final: bool) -> Outcome:
     if not family.node_counts[0]:
         return Outcome(family.order, certificate=Certificate(family.order, [], [], [], [], []))
     found = Outcome(family.order)

@@ -87,18 +87,20 @@ class Search:
             self._explore(self._shapes[0])
         return max(self._scores.values(), default=-np.inf)
 
-    def _best_first(self) -> Iterator[Member]:
+    def _best_first(self, too_timid: dict[float, int]) -> Iterator[tuple[float, int, Member]]:
         """Asking for the next one says that the last has failed, so a more timid one joins."""
         waiting, failures = set(self._scores), dict.fromkeys(self._shapes, 0)
         while waiting:
             shape, rung = place = max(sorted(waiting), key=lambda each: self._scores[each])
             waiting.remove(place)
+            if rung <= too_timid.get(shape, -1):
+                continue
             if self._scores[place] <= 0 or not (member := self.family.member(*place)):
                 return
-            yield member
+            yield shape, rung, member
             failures[shape] += 1
             lower = (shape, rung - int(1.5 ** failures[shape]))
-            if lower not in self._scores:
+            if lower not in self._scores and shape not in too_timid:
                 self._score(*lower)
                 waiting.add(lower)
 
@@ -107,11 +109,14 @@ class Search:
         for done, shape in enumerate(self._shapes[1:], start=1):
             self._report(0.6 * done / len(self._shapes))
             self._explore(shape)
-        for tried, member in enumerate(self._best_first()):
+        too_timid: dict[float, int] = {}
+        for tried, (shape, rung, member) in enumerate(self._best_first(too_timid)):
             self._report(1 - 0.4 * 0.8**tried)
             loops, top = self._trial.loops(member.ntf), self._trial.max_input
             if not (self._holds(member, _STRICT) and is_stable(loops, top, self._band)):
                 continue
+            if self._trial.is_usable(member.ntf):
+                return member
             # What is more timid still would follow its input even less.
-            return member if self._trial.is_usable(member.ntf) else None
+            too_timid[shape] = rung
         return None
