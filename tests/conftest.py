@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import BUILDS, EXAMPLES, write_spec
+from helpers import BUILDS, EXAMPLES, SLOW_BUILD, write_spec
 from hypothesis import HealthCheck, settings
 from noiseshaper import flow
 
@@ -16,6 +16,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        given = getattr(item, "callspec", None)
+        if SLOW_BUILD in (*item.fixturenames, *map(str, given.params.values() if given else ())):
+            item.add_marker(pytest.mark.slow)
 
 
 def pytest_runtest_setup(item):
@@ -40,7 +48,7 @@ def _built(example, tmp_path_factory):
     """Once, by whichever of the parallel workers asks first. Another makes the rest meanwhile."""
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    for each in (example, *BUILDS.values()):
+    for each in (example, *(x for name, x in BUILDS.items() if name != SLOW_BUILD)):
         if not (shared / example).exists():
             _try_to_build(each, shared, waits=False)
     _try_to_build(example, shared, waits=True)

@@ -22,6 +22,7 @@ BUILDS = {
     "hu_chen": "hu_chen",
     "halver": "lowpass",
 }
+SLOW_BUILD = "amp"  # a test that uses it is a slow one
 
 
 def example(name, **changes):

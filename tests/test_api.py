@@ -204,6 +204,7 @@ def test_the_engines_agree_keep_their_state_and_start_again(pendulum):
 
 
 @pytest.mark.debian("iverilog", "iverilog")
+@pytest.mark.slow
 def test_the_examples_of_a_users_own_tests_fail_on_a_wrong_core(second_order, tmp_path):
     """The manual runs them on a right one."""
     source = shutil.copytree(second_order, tmp_path / "build") / "rtl/second_order.v"

@@ -27,6 +27,7 @@ def test_the_search_gives_80_db_stable_to_0_7_in_floating_and_fixed_point(spec_f
         assert new_loop().process(0.7 * np.minimum(np.arange(2**22) / ramp, 1))[1] == 0
 
 
+@pytest.mark.slow
 def test_the_minimum_order_is_the_first_that_reaches_min_sqnr_and_is_repeatable():
     def found(**keys):
         return designed(osr=16, levels=3, stability={"max_input": 0.8}, **keys)
@@ -36,6 +37,7 @@ def test_the_minimum_order_is_the_first_that_reaches_min_sqnr_and_is_repeatable(
     assert found(order=2, objective="sqnr").ntf == lowest.ntf
 
 
+@pytest.mark.slow
 def test_an_sqnr_that_cannot_be_had_is_refused_with_the_best_that_can(spec_file, tmp_path):
     spec = spec_file(order=1, min_sqnr=90, stability={"max_input": 0.5})
     result = cli("design", spec, "-o", tmp_path / "out")

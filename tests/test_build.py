@@ -32,6 +32,7 @@ def sh(*command, folder):
         ({"order": 6, "osr": 8, "levels": 17, "stability": {"hinf": 4.0}}, -60),
     ],
 )
+@pytest.mark.slow
 def test_the_c_reaches_its_depth_and_is_within_1_db_of_floating_point(
     spec_file, tmp_path, keys, depth_db
 ):
@@ -56,6 +57,7 @@ def test_the_c_reaches_its_depth_and_is_within_1_db_of_floating_point(
     assert peak == pytest.approx(stated["peak_sqnr_db"], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_band_near_half_the_rate_builds_and_its_c_keeps_the_noise_out(spec_file, tmp_path):
     folder, time = tmp_path / "out", np.arange(2048 + oracles.RECORD)
     assert cli("build", spec_file(order=4, osr=64, center=0.375), "-o", folder).exit_code == 0
@@ -187,6 +189,7 @@ def test_the_verilog_and_its_example_are_lint_clean_with_no_waiver(built):
     assert "lint_off" not in (built / f"rtl/{name}.v").read_text()
 
 
+@pytest.mark.slow
 def test_the_same_spec_gives_the_same_bytes_anywhere(ladder, tmp_path):
     spec = tmp_path / "other name.toml"
     spec.write_bytes(

@@ -134,6 +134,7 @@ def test_the_report_shows_every_plot_and_what_was_proved(amp):
     assert all(check["passed"] for check in stored(amp)["checks"] if "Yosys" in check["engine"])
 
 
+@pytest.mark.slow
 def test_verify_finds_a_dead_time_that_was_edited_short(hu_chen, tmp_path):
     copy = shutil.copytree(hu_chen, tmp_path / "copy")
     driver = copy / "rtl/hu_chen_driver.v"

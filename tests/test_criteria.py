@@ -54,6 +54,7 @@ def test_each_criterion_holds_before_and_after_rounding(order, stability, depth_
         assert oracles.in_band_peak_db(ntf, 32) <= depth_db
 
 
+@pytest.mark.slow
 def test_limits_hold_on_their_bands_before_and_after_rounding():
     limits = [
         {"band": [0, 1000], "max_db": -80},

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 import soundfile
-from helpers import BUILDS, EXAMPLES, ROOT, cli
+from helpers import BUILDS, EXAMPLES, ROOT, SLOW_BUILD, cli
 from noiseshaper.cli import main
 from noiseshaper.spec.reading import load_spec
 
@@ -17,7 +17,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?ms)^```(sh|python)\n(.*?)^```")
 # These install, run the tests themselves, or measure for minutes.
 NOT_RUN = ("python3 -m venv", ". .venv", "pip install", "make ", ".venv/bin/")
-SYNTHESIS = re.compile(r"(?m)^noiseshaper bitstream .*--board (?!generic)")
+SLOW = re.compile(rf"(?m)^noiseshaper bitstream .*--board (?!generic)|out/{SLOW_BUILD}\b")
 SECTIONS = {
     f"{page.stem}: {section.splitlines()[0].strip('# ')}": section
     for page in PAGES
@@ -53,7 +53,7 @@ def run_line(line, request):
 @pytest.mark.parametrize(
     "title",
     [
-        pytest.param(title, marks=[pytest.mark.slow] * bool(SYNTHESIS.search(section)))
+        pytest.param(title, marks=[pytest.mark.slow] * bool(SLOW.search(section)))
         for title, section in SECTIONS.items()
     ],
 )

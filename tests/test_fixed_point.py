@@ -175,6 +175,7 @@ def test_each_comparison_with_the_floating_model_can_fail(fourth_order, change, 
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_designs_across_the_range_keep_their_claims(keys):
     design, fixed = in_fixed_point(**keys)
     assert all(check.passed for check in design_checks(design, fixed) + model_checks(design, fixed))

@@ -54,6 +54,7 @@ def test_a_bitstream_is_built_with_the_boards_pins_though_the_router_stalls(
     assert "37 (green LED)" in (result.folder / "README.md").read_text()
 
 
+@pytest.mark.slow
 def test_missed_timing_fails_and_writes_nothing(second_order, tmp_path, monkeypatch):
     monkeypatch.setattr(hil_top, "_FASTEST_CLOCK", 400e6)
     (board := tmp_path / "fast.toml").write_text('like = "icebreaker"\noscillator = 200e6\n')

@@ -80,6 +80,7 @@ def test_a_full_scale_square_wave_is_held_to_the_stable_input(bench, dac):
     assert peak == pytest.approx(load_design(dac).fixed.simulated.stable_input, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_class_d_top_keeps_its_gates_off_until_it_plays_and_never_shorts_a_leg(hu_chen, tmp_path):
     bench = Bench(hu_chen, "ulx3s", tmp_path)
     assert 0.99 * 49.152e6 < bench.clock <= 49.152e6

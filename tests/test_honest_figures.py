@@ -14,6 +14,7 @@ from noiseshaper.model.stability import stable_input
 from noiseshaper.model.transfer import Transfer
 
 
+@pytest.mark.slow
 def test_the_peak_of_a_loop_that_overloads_late_is_within_its_stable_range(spec_file, tmp_path):
     spec = spec_file(order=7, osr=8, levels=17, stability={"hinf": 8})
     design = flow.build(spec, tmp_path / "out").data

@@ -64,6 +64,7 @@ def test_a_word_that_is_too_short_for_the_worst_case_loses_the_proof(proved):
     assert failed.claim.startswith("Proved: no input")
 
 
+@pytest.mark.slow
 def test_coarse_input_words_lower_the_level_that_is_stated(spec_file, tmp_path):
     keys = {"order": 4, "levels": 9, "center": 0.05, "stability": {"l1": 2.6}}
     design = flow.build(spec_file(**keys, hardware={"input_bits": 8}), tmp_path / "out").data

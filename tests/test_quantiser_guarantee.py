@@ -91,6 +91,7 @@ def assert_the_bound_holds_and_is_tight(keys, library, data):
 
 @settings(max_examples=20)
 @given(st.integers(0, 10**6))
+@pytest.mark.slow
 def test_in_random_loops_the_c_never_passes_its_bound(tmp_path_factory, seed):
     keys = random_spec(seed)
     library, data = in_c(keys, tmp_path_factory.mktemp("loop"))

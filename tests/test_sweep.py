@@ -60,6 +60,8 @@ def test_ctrl_c_leaves_nothing_running_and_the_sweep_goes_on_from_there(tmp_path
     command = [sys.executable, "-c", "from noiseshaper.cli import main; main()", "sweep", SPEC]
     command += ["--vary", "upper.2.gain_db=-70..-51", "-o", folder, "--jobs", "2"]
     options = {"env": os.environ | {"TMPDIR": str(scratch)}, "start_new_session": True}
+    # A shell's background jobs ignore this signal, and their children inherit that.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **options) as sweep:
         while sweep.poll() is None and len(list(folder.glob("points/*.json"))) < 2:
             time.sleep(0.02)

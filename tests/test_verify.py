@@ -45,6 +45,7 @@ def difference(engine_class, folder, scratch, size=4096):
     return trace_difference(engine, given, FixedEngine(graph).trace(program))
 
 
+@pytest.mark.slow
 def test_a_build_verifies_with_a_comment_added_and_is_left_as_it_was(copy):
     edit(copy / "rtl/ladder.v", "module", "// Reviewed.\nmodule")
     before = snapshot(copy)

@@ -67,10 +67,10 @@ class Search:
     def _score(self, shape: float, rung: int) -> float:
         if (shape, rung) not in self._scores:
             member = self.family.member(shape, rung) if rung >= 0 else None
-            loops = member and self._trial.loops(member.ntf)
-            bench = loops and ToneBench(loops, self._band, self._trial.levels)
-            top = self._trial.max_input
-            self._scores[shape, rung] = typical_peak_db(bench, top) if bench else -np.inf
+            self._scores[shape, rung] = -np.inf
+            if member and self._trial.is_usable(member.ntf):
+                bench = ToneBench(self._trial.loops(member.ntf), self._band, self._trial.levels)
+                self._scores[shape, rung] = typical_peak_db(bench, self._trial.max_input)
         return self._scores[shape, rung]
 
     def _explore(self, shape: float) -> None:
@@ -87,20 +87,18 @@ class Search:
             self._explore(self._shapes[0])
         return max(self._scores.values(), default=-np.inf)
 
-    def _best_first(self, too_timid: dict[float, int]) -> Iterator[tuple[float, int, Member]]:
+    def _best_first(self) -> Iterator[Member]:
         """Asking for the next one says that the last has failed, so a more timid one joins."""
         waiting, failures = set(self._scores), dict.fromkeys(self._shapes, 0)
         while waiting:
             shape, rung = place = max(sorted(waiting), key=lambda each: self._scores[each])
             waiting.remove(place)
-            if rung <= too_timid.get(shape, -1):
-                continue
             if self._scores[place] <= 0 or not (member := self.family.member(*place)):
                 return
-            yield shape, rung, member
+            yield member
             failures[shape] += 1
             lower = (shape, rung - int(1.5 ** failures[shape]))
-            if lower not in self._scores and shape not in too_timid:
+            if lower not in self._scores:
                 self._score(*lower)
                 waiting.add(lower)
 
@@ -109,14 +107,9 @@ class Search:
         for done, shape in enumerate(self._shapes[1:], start=1):
             self._report(0.6 * done / len(self._shapes))
             self._explore(shape)
-        too_timid: dict[float, int] = {}
-        for tried, (shape, rung, member) in enumerate(self._best_first(too_timid)):
+        for tried, member in enumerate(self._best_first()):
             self._report(1 - 0.4 * 0.8**tried)
             loops, top = self._trial.loops(member.ntf), self._trial.max_input
-            if not (self._holds(member, _STRICT) and is_stable(loops, top, self._band)):
-                continue
-            if self._trial.is_usable(member.ntf):
+            if self._holds(member, _STRICT) and is_stable(loops, top, self._band):
                 return member
-            # What is more timid still would follow its input even less.
-            too_timid[shape] = rung
         return None
