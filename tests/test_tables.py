@@ -82,6 +82,7 @@ def test_only_the_channel_is_read(tmp_path, text):
         ("t,v,state\n" + rows("{t},{x},ok"), "line 2.*--columns"),
         ("t,v\n0,0.1\n1,\n2,0.3\n", "line 3"),
         (rows("{x}") + "0.1,0.2\n", "line 61"),
+        ("t,a,b\n0,0.1,0.2\n" + rows("{t},,{x}"), "line [23]"),
         (",".join(map(str, X)).replace(",", ",,", 1), "is not 1 number"),
         ("Sample rate: 48 kHz\n" + rows("{x}"), r"48 kHz, but the design's is 3\.072 MHz"),
         ("X,CH1,Increment\nSequence,Volt,1e-6\n" + rows("{n},{x}"), "1 MHz, but"),

@@ -167,6 +167,8 @@ class _Judge:
         """Their places among the table's columns."""
         table, kept = self._table, list[int]()
         numbers = [column.number for column in table.columns]
+        if [x.role for x in table.columns] == [Role.TIME] and not table.chosen:
+            self._note("its only column of numbers is headed as a time, and was run as a channel.")
         if len(numbers) == 1 or (table.chosen and len(numbers) == len(set(table.chosen))):
             return [numbers.index(number) for number in table.chosen or numbers]
         pairs = list(enumerate(zip(table.columns, _trends(table), strict=True)))

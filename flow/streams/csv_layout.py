@@ -66,7 +66,7 @@ def _numeric(line: Line) -> tuple[int, ...]:
     return tuple(k for k, cell in enumerate(line.cells) if number_in(cell) is not None)
 
 
-def _side_notes(body: list[Line]) -> set[int]:
+def _side_notes(lines: list[Line], body: list[Line]) -> set[int]:
     """Columns of labels and settings, which an empty column keeps apart from the samples."""
     width = max(len(line.cells) for line in body)
     filled = [[line.cell(k) for line in body if line.cell(k)] for k in range(width)]
@@ -75,7 +75,8 @@ def _side_notes(body: list[Line]) -> set[int]:
     is_sparse = [len(cells) < 0.8 * len(body) for cells in filled]
     is_text = [not any(map(_LIKE_A_NUMBER.fullmatch, cells)) for cells in filled]
     is_data = [not (sparse or text) for sparse, text in zip(is_sparse, is_text, strict=True)]
-    aside = {k for k in range(width) if not filled[k]}
+    aside = set(range(width)) - {k for line in lines for k in _numeric(line)}
+    aside = {k for k in aside if not filled[k]}
     for gap in list(aside):
         if gap >= 2 and filled[gap - 2] and is_text[gap - 2]:  # a label and its value
             aside |= {gap - 2, gap - 1}
@@ -166,12 +167,15 @@ def _usual_places(lines: list[Line], aside: set[int]) -> list[int]:
     """Those of the numbers in most lines."""
     patterns = (tuple(k for k in _numeric(line) if k not in aside) for line in lines)
     counts = Counter(filter(None, patterns))
-    return list(max(counts, key=lambda x: (counts[x], x[0] == 0), default=()))
+    usual = max(counts, key=lambda x: (counts[x], x[0] == 0), default=())
+    # Many of a column's numbers may be faulty, and it is still a column.
+    wider = (x for x in counts if set(x) >= set(usual) and counts[x] > max(counts[usual] / 8, 2))
+    return list(max(wider, key=len, default=usual))
 
 
 def _laid_out(path: Path, lines: list[Line], separator: str, reading: Reading) -> Layout:
     body = [line for line in _later(lines) if _numeric(line)]
-    aside = _side_notes(body) if body else set()
+    aside = _side_notes(lines, body) if body else set()
     if not (places := _usual_places(body, aside)):
         for line in lines[1:]:
             if any(map(_LIKE_A_NUMBER.fullmatch, line.cells)):
