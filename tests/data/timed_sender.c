@@ -53,23 +53,22 @@ static void start_timer(void)
     TIMER0(0x000) = 1; /* TASKS_START */
 }
 #else
-#define TIM2(offset) REGISTER(0x40000000 + (offset))
+/* QEMU's TIM2 keeps poor time, so SysTick raises its interrupt. Both vectors must then be right. */
+void SysTick_Handler(void)
+{
+    REGISTER(0xE000E200) = 1u << 28; /* NVIC_ISPR */
+}
 
 void TIM2_IRQHandler(void)
 {
-    TIM2(0x10) = 0; /* SR */
     tick();
 }
 
 static void start_timer(void)
 {
-    REGISTER(0x40023840) |= 1; /* RCC_APB1ENR */
-    TIM2(0x28) = 999;          /* PSC */
-    TIM2(0x0C) = 1;            /* DIER */
-    TIM2(0x00) = 1;            /* CR1 */
-    TIM2(0x2C) = 1000;         /* ARR */
-    TIM2(0x14) = 1;            /* EGR */
     NVIC_ENABLE = 1u << 28;
+    REGISTER(0xE000E014) = 319999; /* SYST_RVR */
+    REGISTER(0xE000E010) = 7;      /* SYST_CSR: on, with its interrupt, from the core's clock */
 }
 #endif
 
