@@ -7,15 +7,15 @@ from unittest.mock import patch
 
 import numpy as np
 from noiseshaper.datapath.builder import Builder
-from noiseshaper.datapath.cifb.coefficients import Cifb, sections_for
 from noiseshaper.datapath.digits import round_to_bits
-from noiseshaper.datapath.error_feedback import netlist as error_feedback
 from noiseshaper.datapath.graph import Graph, Node, Op, signed_range
-from noiseshaper.datapath.horizon import netlist as horizon
-from noiseshaper.datapath.sections import netlist as sections
-from noiseshaper.datapath.sections.cascade import Cascade, cascade_of
-from noiseshaper.datapath.sections.word_lengths import Word, choose_words
 from noiseshaper.hdl.verilog import port_type
+from noiseshaper.kinds.class_d.horizon import netlist as horizon
+from noiseshaper.kinds.filter.sections import netlist as sections
+from noiseshaper.kinds.filter.sections.cascade import Cascade, cascade_of
+from noiseshaper.kinds.filter.sections.word_lengths import Word, choose_words
+from noiseshaper.kinds.modulator.cifb.coefficients import Cifb, sections_for
+from noiseshaper.kinds.quantiser.error_feedback import netlist as error_feedback
 from noiseshaper.model.horizon import Modulator
 from noiseshaper.model.shaper import Shaper
 from noiseshaper.model.weight import Weight

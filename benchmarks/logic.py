@@ -14,15 +14,15 @@ import numpy as np
 from noiseshaper import flow
 from noiseshaper.cosim.engine import CONTROL, RESET, VALID
 from noiseshaper.cosim.fpga_tools import Placed, run_fpga_tool
-from noiseshaper.cosim.netlist import Netlist, netlist_difference
+from noiseshaper.cosim.netlist_checks import core_difference
 from noiseshaper.datapath.adder_trees import estimated_cells
-from noiseshaper.datapath.error_feedback.proof import LinkError
 from noiseshaper.datapath.fixed_loop import flagging_loops, to_words
 from noiseshaper.datapath.graph import Graph
-from noiseshaper.flow.kinds import kind_of
-from noiseshaper.flow.modulator.simulation import simulate
 from noiseshaper.flow.store import load_design
 from noiseshaper.hdl.verilog import port_type
+from noiseshaper.kinds.modulator.cifb.simulation import simulate
+from noiseshaper.kinds.quantiser.error_feedback.proof import LinkError
+from noiseshaper.kinds.registry import structure_of
 from noiseshaper.model.reach import Reach
 from noiseshaper.model.spectrum import ToneBench
 from noiseshaper.model.switching import noise_near
@@ -53,8 +53,8 @@ def measured(text: str, name: str, graph: Graph, amplitude: float) -> str:
         kept = f"setattr -mod -set keep_hierarchy 1 {name}"
         script = f"read_verilog all.v; {kept}; synth_ice40 -top top -json all.json"
         run_fpga_tool(["yosys", "-q", "-p", script], Path(folder))
-        netlist = Netlist("all.json", name, "ice40", Path(folder))
-        if difference := netlist_difference(netlist, graph, program):
+        netlist = Path(folder, "all.json").read_bytes()
+        if difference := core_difference(netlist, "ice40", name, graph, program):
             sys.exit(f"{name}: {difference}")
         results = []
         for seed in SEEDS:
@@ -109,7 +109,7 @@ def main(builds: Path) -> None:
         if not (folder := builds / example).exists():
             flow.build(EXAMPLES / f"{example}.toml", folder)
         design = load_design(folder)
-        name, amplitude = design.spec.name, kind_of(design.spec).amplitude(design)
+        name, amplitude = design.spec.name, structure_of(design.spec).amplitude(design)
         graph, our_loss, its_loss = compare(design)
         ours = measured((folder / f"rtl/{name}.v").read_text(), name, design.graph, amplitude)
         other = measured(baseline.plain_verilog(graph, name), name, graph, amplitude)

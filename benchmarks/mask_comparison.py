@@ -11,9 +11,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from noiseshaper.model.masks.family import Family
-from noiseshaper.model.masks.mask import Mask
-from noiseshaper.spec.filter import FilterSpec
+from noiseshaper.kinds.filter.keys import FilterSpec
+from noiseshaper.kinds.filter.masks import family_of, mask_of
 from noiseshaper.synth.filter.search import lowest_order
 from scipy import signal
 
@@ -104,7 +103,7 @@ def compare(structure: str, count: int, least: int, most: int, deepest: float, s
         if not least <= (theirs := peer(case := next(cases), most)) <= most:
             continue
         spec, start = case.spec(structure), time.perf_counter()
-        best, below = lowest_order(partial(Family.of, spec, Mask.of(spec)), 0, spec.highest_order)
+        best, below = lowest_order(partial(family_of, spec, mask_of(spec)), 0, spec.highest_order)
         seconds.append(time.perf_counter() - start)
         savings.append(theirs - best.order if best.transfer else -1)
         if found := best.transfer:

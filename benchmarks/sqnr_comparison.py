@@ -13,14 +13,14 @@ import time
 import warnings
 
 import numpy as np
-from noiseshaper.flow.modulator.floating import floating_design
+from noiseshaper.kinds.modulator.cifb.floating import floating_design
+from noiseshaper.kinds.registry import parse_spec
 from noiseshaper.model.band import Band
 from noiseshaper.model.loop import FloatLoop
 from noiseshaper.model.spectrum import ToneBench, peak_of, typical_peak_db
 from noiseshaper.model.stability import is_stable
 from noiseshaper.model.stimuli import RECORD
 from noiseshaper.model.transfer import Transfer
-from noiseshaper.spec.reading import parse_spec
 from pydsm.delsig import synthesizeNTF
 
 PEAK_GAINS = 1 + np.geomspace(0.05, 3, 160)

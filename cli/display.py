@@ -10,9 +10,9 @@ import click
 from rich import progress as bars
 from rich.console import Console
 
-from ..flow.progress import Progress, silent
 from ..flow.result import Result
-from ..flow.summary import hertz
+from ..kinds.progress import Progress, silent
+from ..kinds.summary import hertz
 from .json_output import print_json, wants_json
 
 if TYPE_CHECKING:

@@ -1,5 +1,6 @@
 """A build's generated files, as they lie on disk."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,3 +27,9 @@ class Sources:
         """Tools get a copy in a scratch folder, so that no path of the user's reaches them."""
         destination.mkdir(parents=True, exist_ok=True)
         (destination / Path(relative).name).write_bytes(self.read(relative))
+
+
+def write_files(scratch: Path, files: Mapping[str, bytes]) -> None:
+    for name, content in files.items():
+        (scratch / name).parent.mkdir(parents=True, exist_ok=True)
+        (scratch / name).write_bytes(content)

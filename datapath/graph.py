@@ -225,6 +225,11 @@ class Graph:
         return [register.params[2] for register in self.registers]
 
     @property
+    def state_bits(self) -> int:
+        """The flip-flops of all its registers."""
+        return sum(register.width for register in self.registers)
+
+    @property
     def adders(self) -> int:
         return sum(max(len(node.terms) - 1, 0) for node in self.nodes)
 
@@ -237,7 +242,7 @@ class Graph:
     def size(self) -> tuple[bool, int]:
         """Words past 32 bits count first, as they cost a microcontroller several times the work."""
         adder_bits = sum(max(len(node.terms) - 1, 0) * node.width for node in self.nodes)
-        return self.widest_word > 32, adder_bits + sum(node.width for node in self.registers)
+        return self.widest_word > 32, adder_bits + self.state_bits
 
     def to_json(self) -> dict[str, Any]:
         return {

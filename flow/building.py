@@ -4,58 +4,61 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from .checks import Check, raise_on_failure
-from .code_checks import code_checks
+from ..cosim.sources import write_files
+from ..kinds.checks import Check, raise_on_failure
+from ..kinds.code_checks import code_checks
+from ..kinds.design import DESIGN_FILE, AnyDesign
+from ..kinds.progress import Progress
+from ..kinds.registry import structure_of
+from ..kinds.structure import Stimulus
 from .emit import code_files
-from .folder import digest, write_files
-from .kinds import Design, Exercise, kind_of
-from .progress import Progress
-from .store import DESIGN_FILE, design_json
+from .folder import digest
+from .store import design_json
 
 
 def _with_file_checks(
-    design: Design, exercise: Exercise | None, folder: Path, progress: Progress
+    design: AnyDesign, stimulus: Stimulus | None, folder: Path, progress: Progress
 ) -> tuple[Check, ...]:
-    if not (design.graph and exercise):
+    if not (design.graph and stimulus):
         return design.checks
     progress("Co-simulating the C and the Verilog")
-    of_core = code_checks(design.spec.name, design.graph, exercise, folder)
+    of_core = code_checks(design.spec.name, design.graph, stimulus, folder)
     return (
         *design.checks,
         *of_core,
-        *kind_of(design.spec).own_file_checks(design, folder, progress),
+        *structure_of(design.spec).own_file_checks(design, folder, progress),
     )
 
 
 def built_files(
-    design: Design, subject: str, progress: Progress
-) -> tuple[Design, dict[str, bytes]]:
+    design: AnyDesign, subject: str, progress: Progress
+) -> tuple[AnyDesign, dict[str, bytes]]:
     """The verified design, and its files by path. Nothing is written outside a scratch folder."""
-    kind = kind_of(design.spec)
-    design = kind.fixed(design, progress)
-    exercise = kind.exercise(design) if design.graph else None
-    texts = code_files(kind.core(design), exercise) if exercise else {}
-    texts |= kind.own_files(design)
+    structure = structure_of(design.spec)
+    design = structure.fixed(design, progress)
+    stimulus = structure.stimulus(design) if design.graph else None
+    texts = code_files(structure.core(design), stimulus) if stimulus else {}
+    texts |= structure.own_files(design)
     files = {name: text.encode() for name, text in texts.items()}
 
     with tempfile.TemporaryDirectory() as scratch:
         write_files(Path(scratch), files)
-        checks = _with_file_checks(design, exercise, Path(scratch), progress)
+        checks = _with_file_checks(design, stimulus, Path(scratch), progress)
     raise_on_failure(checks, subject, "Nothing was written. Please report this, with the spec.")
     design = replace(design, checks=checks)
 
     progress("Drawing the report")
-    files["report.html"] = kind.report(design).encode()
+    files["report.html"] = structure.report(design).encode()
     digests = {name: digest(content) for name, content in files.items()}
     return design, {**files, DESIGN_FILE: design_json(design, digests).encode()}
 
 
-def verified(stored: Design, folder: Path, progress: Progress) -> Design:
+def verified(stored: AnyDesign, folder: Path, progress: Progress) -> AnyDesign:
     """The design with fresh figures and checks. Raises VerificationError if one fails."""
-    kind, remedy = kind_of(stored.spec), "Build again to restore the files."
-    design = kind.rechecked(stored, progress)
+    structure, remedy = structure_of(stored.spec), "Build again to restore the files."
+    design = structure.rechecked(stored, progress)
     raise_on_failure(design.checks, str(folder), remedy)
-    exercise = kind.exercise(design) if design.graph else None
-    checks = _with_file_checks(design, exercise, folder, progress)
+    stimulus = structure.stimulus(design) if design.graph else None
+    checks = _with_file_checks(design, stimulus, folder, progress)
     raise_on_failure(checks, str(folder), remedy)
     return replace(design, checks=checks)

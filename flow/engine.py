@@ -11,18 +11,19 @@ from numpy.typing import ArrayLike
 
 from ..cosim.engine import Stream
 from ..datapath.graph import signed_range
+from ..kinds.design import AnyDesign
+from ..kinds.registry import structure_of
 from ..model.arrays import Floats, Words
 from ..spec.errors import InputError
-from .kinds import Design, kind_of
 from .store import load_design
 
 
-def check_engine(design: Design, folder: Path, name: str, others: tuple[str, ...] = ()) -> None:
+def check_engine(design: AnyDesign, folder: Path, name: str, others: tuple[str, ...] = ()) -> None:
     from ..cosim.engines import ENGINES
 
     if name not in (names := ["float", *ENGINES, *others]):
         raise InputError(f"there is no engine {name!r}. Choose {', '.join(names)}.")
-    if name != "float" and (reason := kind_of(design.spec).no_code_reason):
+    if name != "float" and (reason := design.spec.no_code_reason):
         raise InputError(f"{folder}: {reason} Use --engine float.")
     if name != "float" and design.graph is None:
         raise InputError(
@@ -32,14 +33,17 @@ def check_engine(design: Design, folder: Path, name: str, others: tuple[str, ...
 
 
 def started(
-    design: Design, folder: Path, name: str, stack: ExitStack
+    design: AnyDesign, folder: Path, name: str, stack: ExitStack
 ) -> tuple[str, Callable[[], AbstractContextManager[Stream]]]:
     """What runs, and a way to open a channel of it at rest."""
     from ..cosim.engines import ENGINES
     from ..cosim.sources import Sources
 
     if name == "float" or design.graph is None:
-        playback, lsb = kind_of(design.spec).playback(design, True), 2.0 ** (1 - design.input_bits)
+        playback, lsb = (
+            structure_of(design.spec).playback(design, True),
+            2.0 ** (1 - design.input_bits),
+        )
 
         def channel() -> AbstractContextManager[Stream]:
             loop = playback.new_float_loop()

@@ -8,18 +8,19 @@ from pathlib import Path
 
 from ..codegen.firmware import Files, FirmwareSources, compiled_sources
 from ..cosim.cross import CrossCompiler, Image
-from ..cosim.sources import Sources
+from ..cosim.sources import Sources, write_files
 from ..cosim.step_timing import StepTime, function_ranges, step_time
 from ..datapath.fixed_loop import to_words
 from ..datapath.vectors import varied_samples
 from ..firmware_templates.boards import BOARDS, Board
 from ..firmware_templates.protocol import BAUD
+from ..kinds.design import AnyDesign
+from ..kinds.progress import Progress
+from ..kinds.registry import structure_of
+from ..kinds.summary import hertz
 from ..spec.errors import InputError
 from ..spec.text import read_text
-from .folder import changed_files, check_folder, write_files
-from .kinds import Design, kind_of
-from .progress import Progress
-from .summary import hertz
+from .folder import changed_files, check_folder
 from .targets import FIRMWARE, identity_of, publish_target
 
 LIBRARY = "library"
@@ -41,14 +42,14 @@ class FirmwareResult:
     findings: tuple[str, ...] = ()
 
 
-def firmware_sources(design: Design, folder: Path) -> FirmwareSources:
+def firmware_sources(design: AnyDesign, folder: Path) -> FirmwareSources:
     identity = identity_of(design)
     on_disk = Sources(folder, identity.name, identity.graph)
     core = {name: on_disk.read(f"c/{name}") for name in (f"{identity.name}.{x}" for x in "hc")}
-    return FirmwareSources(identity, kind_of(design.spec).link(design), core)
+    return FirmwareSources(identity, structure_of(design.spec).link(design), core)
 
 
-def edited_core_notes(design: Design, folder: Path) -> list[str]:
+def edited_core_notes(design: AnyDesign, folder: Path) -> list[str]:
     core = [f"c/{design.spec.name}.{suffix}" for suffix in "hc"]
     return [
         f"{name} was edited since the build, and the firmware has the edited text. Run verify."
@@ -64,9 +65,9 @@ def _linked(compiler: CrossCompiler, files: Files, board: Board) -> tuple[bytes,
 
 
 def _timed(
-    design: Design, sources: FirmwareSources, compiler: CrossCompiler, board: Board
+    design: AnyDesign, sources: FirmwareSources, compiler: CrossCompiler, board: Board
 ) -> StepTime:
-    samples = varied_samples(kind_of(design.spec).amplitude(design), 8, seed=1)
+    samples = varied_samples(structure_of(design.spec).amplitude(design), 8, seed=1)
     words = to_words(samples, design.input_bits).tolist()
     files = sources.for_board(board) | {"main.c": sources.timed_steps(words)}
     elf, _ = _linked(compiler, files, board)
@@ -78,7 +79,7 @@ def _rounded(rate: float) -> str:
     return hertz(float(f"{rate:.3g}"))
 
 
-def _speed(design: Design, board: Board, time: StepTime) -> tuple[float, list[str], list[str]]:
+def _speed(design: AnyDesign, board: Board, time: StepTime) -> tuple[float, list[str], list[str]]:
     """The highest sample rate, what sets it, and any warning that the spec's is too high."""
     highest, wanted, warnings = board.clock / time.cycles, design.spec.sample_rate or 0, []
     findings = [
@@ -94,7 +95,7 @@ def _speed(design: Design, board: Board, time: StepTime) -> tuple[float, list[st
         )
     elif wanted > _BUSY_SHARE * highest:
         warnings.append(f"At {hertz(wanted)}, the core takes {wanted / highest:.0%} of the time.")
-    if link := kind_of(design.spec).link(design):
+    if link := structure_of(design.spec).link(design):
         of_uart = BAUD / _BITS_A_UART_BYTE / link.frame_bytes * link.codes_per_frame
         findings.append(f"At {BAUD} baud, its UART carries the link at up to {_rounded(of_uart)}.")
         if wanted > of_uart:
@@ -117,7 +118,7 @@ def _dropped_handlers(compiler: CrossCompiler, files: Files, elf: bytes) -> Iter
 
 
 def make_firmware(
-    design: Design, folder: Path, target: str, progress: Progress, main: Path | None = None
+    design: AnyDesign, folder: Path, target: str, progress: Progress, main: Path | None = None
 ) -> FirmwareResult:
     """`main` is the user's own program, in place of the one that serves `hil`."""
     name, destination = design.spec.name, folder / "firmware" / target

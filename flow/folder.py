@@ -11,8 +11,9 @@ from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from ..kinds.design import DESIGN_FILE
 from ..spec.errors import InputError
-from .store import DESIGN_FILE, read_design_data
+from .store import read_design_data
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,6 @@ BUILD = Listing(DESIGN_FILE, read_design_data, "choose another folder with -o")
 
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
-
-
-def write_files(scratch: Path, files: Mapping[str, bytes]) -> None:
-    for name, content in files.items():
-        (scratch / name).parent.mkdir(parents=True, exist_ok=True)
-        (scratch / name).write_bytes(content)
 
 
 @contextmanager

@@ -8,20 +8,23 @@ from ..codegen.rendering import render
 from ..cosim.fpga_tools import Placed, RouterStalledError, RouterWatch, run_fpga_tool
 from ..cosim.multiplier_timing import longest_path
 from ..cosim.native import TEMPLATES
+from ..cosim.netlist_checks import NetlistFindings, checked_netlist, top_module
 from ..cosim.processes import beside
 from ..cosim.simulators import Bench, simulator
-from ..cosim.sources import Sources
+from ..cosim.sources import Sources, write_files
 from ..cosim.tools import cxx_compiler, fpga_tool
 from ..firmware_templates.protocol import BAUD
+from ..hdl.audio.interpolator import program
 from ..hdl.fpga.audio_top import audio_project
 from ..hdl.fpga.board_files import load_board
 from ..hdl.fpga.hil_top import hil_project
 from ..hdl.fpga.project import DELAYS, NETLIST, TIMING, Project, Target
+from ..kinds.design import AnyDesign
+from ..kinds.filter.interpolator import stage_taps
+from ..kinds.progress import Progress
+from ..kinds.registry import structure_of
 from ..spec.errors import InfeasibleError, InputError, VerificationError
-from .folder import changed_files, check_folder, write_files
-from .kinds import Design, kind_of
-from .netlist_checks import NetlistFindings, checked_netlist, top_module
-from .progress import Progress
+from .folder import changed_files, check_folder
 from .targets import FPGA, identity_of, publish_target
 
 _SEEDS = 4
@@ -43,7 +46,7 @@ class BitstreamResult:
     sinad_db: tuple[float, float] | None = None  # at a DAC's left and right pins, gate by gate
 
 
-def project_for(design: Design, folder: Path, target: Target, top: str) -> Project:
+def project_for(design: AnyDesign, folder: Path, target: Target, top: str) -> Project:
     """Round the Verilog as it lies on disk."""
     identity, name = identity_of(design), design.spec.name
     on_disk = Sources(folder, name, identity.graph)
@@ -53,16 +56,18 @@ def project_for(design: Design, folder: Path, target: Target, top: str) -> Proje
 
     if top == "hil":
         return hil_project(identity, text(name), target)
-    if not (core := kind_of(design.spec).audio_core(design)):
+    if not (core := structure_of(design.spec).audio_core(design)):
         raise InputError(
             f"{folder}: --top is audio, which needs a low-pass modulator or a class-D driver whose "
             "band ends between 10 and 200 kHz. Use --top hil."
         )
-    modules = [core.module, *[f"{name}_driver"] * bool(core.driver_clocks)]
-    return audio_project(name, core, {f"{module}.v": text(module) for module in modules}, target)
+    sources = {f"{module}.v": text(module) for module in core.output.modules}
+    return audio_project(name, core, sources, program(stage_taps(0), stage_taps(1)), target)
 
 
-def emulated_fpga(design: Design, folder: Path, board: str, scratch: Path) -> tuple[list[str], str]:
+def emulated_fpga(
+    design: AnyDesign, folder: Path, board: str, scratch: Path
+) -> tuple[list[str], str]:
     """The command that runs the board's top level for `hil`, and what to call it."""
     target = Target(*load_board(board))
     project = project_for(design, folder, target, "hil")
@@ -144,10 +149,10 @@ def _built(
 
 
 def make_bitstream(
-    design: Design, folder: Path, target: Target, top: str | None, progress: Progress
+    design: AnyDesign, folder: Path, target: Target, top: str | None, progress: Progress
 ) -> BitstreamResult:
-    kind = kind_of(design.spec)
-    usual = "audio" if kind.audio_core(design) else "hil"
+    structure = structure_of(design.spec)
+    usual = "audio" if structure.audio_core(design) else "hil"
     top = top or usual
     destination = folder / "fpga" / (target.name + f"-{top}" * (top != usual))
     check_folder(destination, (), FPGA)
@@ -159,7 +164,7 @@ def make_bitstream(
         if path.removeprefix("rtl/") in project.sources
     ]
     if project.bitstream:
-        files, placed, checked = _built(project, kind.amplitude(design), progress)
+        files, placed, checked = _built(project, structure.amplitude(design), progress)
         findings, sinad = [*checked.sentences, _usage(placed), *project.facts], checked.sinad_db
     else:
         files, placed = {name: text.encode() for name, text in project.files().items()}, None

@@ -13,17 +13,18 @@ from ..codegen.firmware import compiled_sources
 from ..cosim.emulators import Emulator, host_command, running
 from ..cosim.engine import Stream
 from ..cosim.serial_link import SerialLink, open_port
+from ..cosim.sources import write_files
 from ..cosim.target import Target, TargetResetError
 from ..datapath.fixed_loop import to_words
 from ..datapath.vectors import varied_samples
 from ..firmware_templates.boards import BOARDS
 from ..hdl.fpga import EMULATED_BOARDS
+from ..kinds.design import AnyDesign
+from ..kinds.progress import Progress
+from ..kinds.registry import structure_of
 from ..model.arrays import Words
 from ..spec.errors import InputError, VerificationError
 from .firmware_folder import edited_core_notes, firmware_sources, make_firmware
-from .folder import write_files
-from .kinds import Design, kind_of
-from .progress import Progress
 from .targets import identity_of
 
 HOST = "host"
@@ -75,17 +76,17 @@ class HilResult:
     notes: tuple[str, ...]
 
 
-def _trials(design: Design, request: HilRequest) -> dict[str, Trial]:
-    kind = kind_of(design.spec)
+def _trials(design: AnyDesign, request: HilRequest) -> dict[str, Trial]:
+    structure = structure_of(design.spec)
 
     def vectors(stream: Stream, samples: int) -> tuple[bool, str]:
-        signal = varied_samples(kind.amplitude(design), 8 * math.ceil(samples / 57), seed=3)
+        signal = varied_samples(structure.amplitude(design), 8 * math.ceil(samples / 57), seed=3)
         words = to_words(signal[:samples], design.input_bits)
         overloads = sum(stream(block)[1] for block in np.split(words, range(256, samples, 256)))
         return True, f"{words.size:,} samples, {overloads:,} of them overloads"
 
     trials: dict[str, Trial] = {"vectors": vectors}
-    if closed_loop := kind.closed_loop(design):
+    if closed_loop := structure.closed_loop(design):
         trials["loop"] = closed_loop
     if request.mode and request.mode not in trials:
         raise InputError(
@@ -96,7 +97,7 @@ def _trials(design: Design, request: HilRequest) -> dict[str, Trial]:
 
 
 def _emulated(
-    design: Design, request: HilRequest, scratch: Path, notes: list[str], progress: Progress
+    design: AnyDesign, request: HilRequest, scratch: Path, notes: list[str], progress: Progress
 ) -> tuple[list[str], str]:
     """The command that runs the firmware, and what to call it."""
     folder, name = request.folder, design.spec.name
@@ -126,7 +127,7 @@ def _emulated(
 
 class _Session:
     def __init__(
-        self, design: Design, request: HilRequest, link: SerialLink, progress: Progress
+        self, design: AnyDesign, request: HilRequest, link: SerialLink, progress: Progress
     ) -> None:
         reflash = "Run firmware again, or bitstream with --top hil, and load the result."
         if request.emulate:
@@ -160,7 +161,7 @@ class _Session:
         )
 
 
-def run_hil(design: Design, request: HilRequest, progress: Progress) -> HilResult:
+def run_hil(design: AnyDesign, request: HilRequest, progress: Progress) -> HilResult:
     trials, notes = _trials(design, request), []
     with ExitStack() as stack:
         progress("Starting the emulator" if request.emulate else "Opening the port")

@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 from ..firmware_templates.protocol import BAUD
 from ..hdl.fpga import TOPS
 from ..hdl.fpga.board_files import load_board
+from ..kinds.design import DESIGN_FILE, AnyDesign
+from ..kinds.progress import Progress, silent
+from ..kinds.registry import KINDS, structure_of
 from ..spec.errors import InputError
 from ..spec.schema import spec_schema
 from .folder import changed_files, check_folder, publish
-from .kinds import Design, kind_of
-from .progress import Progress, silent
 from .result import Result
 from .specs import GivenSpec, SpecLike, floating, naming
-from .store import DESIGN_FILE, design_json, load_build, load_design, read_design_data
+from .store import design_json, load_build, load_design, read_design_data
 
 if TYPE_CHECKING:
     from .firmware_folder import FirmwareResult
@@ -43,7 +44,7 @@ def design(
     return Result.of(made, folder)
 
 
-def _store_floating(made: Design, folder: Path) -> None:
+def _store_floating(made: AnyDesign, folder: Path) -> None:
     if not (
         (folder / DESIGN_FILE).exists() and {"fixed", "checks"} & read_design_data(folder).keys()
     ):
@@ -64,8 +65,8 @@ def build(spec: SpecLike, output: str | Path, *, progress: Progress = silent) ->
         folder, [DESIGN_FILE, "report.html", f"c/{name}.h", f"c/{name}.c", f"rtl/{name}.v"]
     )
     progress("Designing the filter")
+    from ..kinds.code_checks import preparing_tools
     from .building import built_files
-    from .code_checks import preparing_tools
     from .targets import stale_target_notes
 
     with preparing_tools(parsed), naming(source):
@@ -77,17 +78,17 @@ def verify(folder: str | Path, *, progress: Progress = silent) -> Result:
     """Checks a build's files as they are on disk, and changes none of them."""
     folder = Path(folder)
     stored = load_design(folder)
-    if not (stored.checks if kind_of(stored.spec).no_code_reason else stored.graph):
+    if not (stored.checks if stored.spec.no_code_reason else stored.graph):
         raise InputError(f"{folder}: holds a floating design, with no code to verify. Run build.")
+    from ..kinds.code_checks import preparing_tools
     from .building import verified
-    from .code_checks import preparing_tools
 
     with preparing_tools(stored.spec):
         made = verified(stored, folder, progress)
     return Result.of(
         made,
         folder,
-        *kind_of(stored.spec).outdated_notes(stored),
+        *structure_of(stored.spec).outdated_notes(stored),
         *_change_notes(folder, "Only the C core and the files directly in rtl/ are simulated."),
     )
 
@@ -101,7 +102,7 @@ def load(folder: str | Path) -> Result:
     """The design in a folder, as it was stored. Nothing is verified again."""
     folder = Path(folder)
     stored = load_design(folder)
-    notes = *kind_of(stored.spec).outdated_notes(stored), *_change_notes(folder, "Run verify.")
+    notes = *structure_of(stored.spec).outdated_notes(stored), *_change_notes(folder, "Run verify.")
     return Result.of(stored, folder, *notes)
 
 
@@ -203,4 +204,4 @@ def doctor() -> list["ToolStatus"]:
 
 def schema() -> dict[str, Any]:
     """The JSON Schema of a spec."""
-    return spec_schema()
+    return spec_schema(KINDS)

@@ -6,12 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from ..kinds.design import AnyDesign
+from ..kinds.registry import structure_of
+from ..kinds.summary import Summary
 from ..model.arrays import Floats
 from ..model.transfer import Transfer
 from ..spec.errors import InputError
-from .kinds import Design, kind_of
 from .store import design_json
-from .summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,14 +24,14 @@ if TYPE_CHECKING:
 class Result:
     """All is public except `design`, `summary` and `of`. `fixed` asks for the rounded design."""
 
-    design: Design
+    design: AnyDesign
     summary: Summary
     notes: tuple[str, ...]
     folder: Path | None
 
     @classmethod
-    def of(cls, design: Design, folder: Path | None, *notes: str) -> Self:
-        summary = kind_of(design.spec).summary(design)
+    def of(cls, design: AnyDesign, folder: Path | None, *notes: str) -> Self:
+        summary = structure_of(design.spec).summary(design)
         return cls(design, summary, (*summary.cautions, *notes), folder)
 
     @property
@@ -47,7 +48,7 @@ class Result:
 
         figures = dict(self.summary.figures)
         if graph := self.design.graph:
-            figures["state_bits"] = sum(register.width for register in graph.registers)
+            figures["state_bits"] = graph.state_bits
             figures["cells_estimate"] = estimated_cells(graph)
             figures |= {"adders": graph.adders, "widest_word_bits": graph.widest_word}
         return figures
@@ -75,7 +76,7 @@ class Result:
 
     def _ntf_and_stf(self, fixed: bool) -> tuple[Transfer, Transfer]:
         ntf, spec = self._system(fixed)[0], self.design.spec
-        if (stf := kind_of(spec).signal_transfer(self.design, fixed)) is None:
+        if (stf := structure_of(spec).signal_transfer(self.design, fixed)) is None:
             raise InputError(f"{spec.name}: only a discrete modulator has an ABCD. Use to_scipy.")
         return ntf, stf
 
@@ -93,7 +94,7 @@ class Result:
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
         """Draws the gain of `transfer`, and of the rounded one, on `axes` or in a new figure."""
-        from .report.response import draw_gains
+        from .notebook import draw_gains
 
         if axes is None:
             from matplotlib import pyplot
@@ -109,6 +110,6 @@ class Result:
         return "\n".join([heading, *(f"  {line}" for line in lines)])
 
     def _repr_html_(self) -> str:
-        from .report.response import notebook_html
+        from .notebook import notebook_html
 
         return notebook_html(self.design, self.summary, self.notes, self.plot, self.folder)

@@ -11,22 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..datapath.fixed_loop import to_words
+from ..kinds.design import AnyDesign
+from ..kinds.playback import Channel, Playback
+from ..kinds.progress import Progress
+from ..kinds.registry import structure_of
 from ..model.arrays import Floats
 from ..spec.errors import InputError
 from .engine import check_engine, started
 from .folder import replacing
-from .kinds import Design, kind_of
-from .progress import Progress
+from .streams.audio import rates_for
 from .streams.margins import Margins, with_margins
-from .streams.plan import (
-    OUTPUT_SUFFIXES,
-    Channel,
-    Playback,
-    Rates,
-    audio_frames,
-    checked,
-    true_peak,
-)
+from .streams.plan import OUTPUT_SUFFIXES, Rates, audio_frames, checked, true_peak
 from .streams.resampling import cut_out, resampled
 from .streams.sinks import write_csv, write_dsf, write_npy, write_wav
 from .streams.source import Reading, Source
@@ -61,8 +56,8 @@ class RunResult:
     notes: tuple[str, ...]
 
 
-def _engine_name(design: Design, request: RunRequest) -> str:
-    stage = kind_of(design.spec).power_stage(design)
+def _engine_name(design: AnyDesign, request: RunRequest) -> str:
+    stage = structure_of(design.spec).power_stage(design)
     is_heard = request.output.suffix.lower() == ".wav"
     default = BRIDGE if stage and stage.is_default and is_heard else "fixed"
     name = request.engine or (default if design.graph else "float")
@@ -101,7 +96,7 @@ class _Channels:
 
     def __init__(
         self,
-        design: Design,
+        design: AnyDesign,
         playback: Playback,
         request: RunRequest,
         name: str,
@@ -112,7 +107,7 @@ class _Channels:
         self.block = _SLOW_BLOCKS.get(name, _BLOCK)
         graph, bits = design.graph, design.input_bits
         self._loops: list[Channel]
-        if name == BRIDGE and (stage := kind_of(design.spec).power_stage(design)):
+        if name == BRIDGE and (stage := structure_of(design.spec).power_stage(design)):
             self.label, self._loops = stage.channels(request.folder, count, stack)
             return
         if graph is None or name == "float":
@@ -160,11 +155,11 @@ def _notes(
         yield "Many DSD players need a multiple of 44.1 kHz, such as sample_rate = 2_822_400."
 
 
-def run_file(design: Design, request: RunRequest, progress: Progress) -> RunResult:
+def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunResult:
     name = _engine_name(design, request)
     _check(request)
     progress("Reading the input")
-    playback = kind_of(design.spec).playback(design, name == "float")
+    playback = structure_of(design.spec).playback(design, name == "float")
     reading = Reading(
         design.input_bits,
         request.words,
@@ -175,7 +170,7 @@ def run_file(design: Design, request: RunRequest, progress: Progress) -> RunResu
     )
     with ExitStack() as stack:
         source = checked(stack.enter_context(open_source(request.source, reading)))
-        rates, margins = playback.rates(source, request.output), Margins(source)
+        rates, margins = rates_for(playback, source, request.output), Margins(source)
         if request.output.suffix.lower() == ".wav":
             margins = with_margins(source, rates, is_predicted=not playback.is_linear)
         peak = true_peak(margins.source)

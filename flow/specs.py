@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from ..kinds.design import AnyDesign
+from ..kinds.progress import Progress
+from ..kinds.registry import keys_of_kind, parse_spec, structure_of
 from ..spec.errors import InfeasibleError, InputError
-from ..spec.reading import Spec, has_key, parse_spec, read_toml
+from ..spec.reading import read_toml
+from ..spec.tables import DesignSpec
 from .interop.keys import Timebase, plain_value
-from .kinds import Design, kind_of
-from .progress import Progress
 
 SpecLike = str | Path | Mapping[str, Any]
 
@@ -37,12 +39,12 @@ class GivenSpec:
         keys, timebases = plain_value(spec)
         return cls(keys, Path("spec"), timebases)
 
-    def parsed(self) -> Spec:
+    def parsed(self) -> DesignSpec:
         for each in self.timebases:
             if (
                 each.key == "weight"
                 and not each.is_discrete
-                and not has_key(self.keys, "weight.domain")
+                and "weight.domain" not in keys_of_kind(self.keys, str(self.source))
             ):
                 raise InputError(
                     f"{self.source}: weight is in s, but this kind's is in z. Sample it."
@@ -53,7 +55,7 @@ class GivenSpec:
         return spec
 
 
-def _timebase_faults(system: Timebase, spec: Spec) -> Iterator[str]:
+def _timebase_faults(system: Timebase, spec: DesignSpec) -> Iterator[str]:
     mask_is_in_s = spec.is_continuous and not system.key.startswith("weight")
     if system.is_a_bound and system.is_discrete == mask_is_in_s:
         given, wanted = "zs" if mask_is_in_s else "sz"
@@ -66,7 +68,7 @@ def _timebase_faults(system: Timebase, spec: Spec) -> Iterator[str]:
         )
 
 
-def with_its_weight(spec: Spec, source: Path) -> Spec:
+def with_its_weight(spec: DesignSpec, source: Path) -> DesignSpec:
     if not (spec.weight and spec.weight.is_to_be_designed):
         return spec
     from .weights import with_designed_weight
@@ -74,5 +76,5 @@ def with_its_weight(spec: Spec, source: Path) -> Spec:
     return with_designed_weight(spec, source)
 
 
-def floating(spec: Spec, source: Path, progress: Progress) -> Design:
-    return kind_of(spec).floating(with_its_weight(spec, source), progress)
+def floating(spec: DesignSpec, source: Path, progress: Progress) -> AnyDesign:
+    return structure_of(spec).floating(with_its_weight(spec, source), progress)

@@ -3,20 +3,18 @@
 import re
 from pathlib import Path
 
-from ..spec import reading
+from ..kinds.registry import KINDS, starter
 from ..spec.errors import InputError
 from ..spec.names import name_problem
 from ..spec.spelling import folded
 from .folder import replacing
 
-_STARTERS = Path(reading.__file__).parent / "starters"
-
 
 def new(kind: str, output: str | Path | None = None) -> Path:
     """Writes a commented spec that builds. It is named after `output`, if that is an identifier."""
-    if (plain := folded(kind)) not in reading.SPECS:
-        raise InputError(f"there is no kind {kind!r}. Choose {', '.join(reading.SPECS)}.")
-    text = (_STARTERS / f"{plain}.toml").read_text()
+    if (plain := folded(kind)) not in KINDS:
+        raise InputError(f"there is no kind {kind!r}. Choose {', '.join(KINDS)}.")
+    text = starter(plain)
     path = Path(output or f"{plain}.toml")
     if output and not name_problem(path.stem):
         line = f'name = "{path.stem}"'

@@ -9,18 +9,18 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ..datapath.graph import Graph
+from ..kinds.checks import Check
+from ..kinds.design import DESIGN_FILE, AnyDesign
+from ..kinds.registry import parse_spec, structure_of
+from ..kinds.store import contradictions, own_keys, read_design
 from ..spec.errors import InputError, VerificationError
-from ..spec.reading import parse_spec
 from ..spec.text import read_text
-from .checks import Check
-from .kinds import Design, kind_of
 
-DESIGN_FILE = "design.json"
 FORMAT = 1
 _MAX_CHARACTERS = 10_000_000
 
 
-def design_json(design: Design, files: dict[str, str]) -> str:
+def design_json(design: AnyDesign, files: dict[str, str]) -> str:
     """`files` maps each other file of the build to its SHA-256."""
     spec = design.spec
     data: dict[str, Any] = {
@@ -30,7 +30,7 @@ def design_json(design: Design, files: dict[str, str]) -> str:
         "spec": spec.model_dump(exclude_none=True),
         "transfer": design.transfer.to_json(),
         "io": design.io,
-        **kind_of(spec).store.to_json(design),
+        **own_keys(structure_of(spec), design),
     }
     if design.checks:
         data["checks"] = [asdict(check) for check in design.checks]
@@ -60,16 +60,18 @@ def read_design_data(folder: Path) -> dict[str, Any]:
     return data
 
 
-def load_design(folder: Path) -> Design:
+def load_design(folder: Path) -> AnyDesign:
     data, path = read_design_data(folder), folder / DESIGN_FILE
     try:
         spec = parse_spec(data["spec"], source=f"{path}, spec")
-        store = kind_of(spec).store
-        checks = TypeAdapter(list[Check]).validate_python(data.get("checks", []))
-        design = replace(store.from_json(spec, data), checks=tuple(checks))
+        structure = structure_of(spec)
+        # The checks of the first release have no id.
+        stored = [{"id": "", **check} for check in data.get("checks", [])]
+        checks = TypeAdapter(list[Check]).validate_python(stored)
+        design = replace(read_design(structure, spec, data), checks=tuple(checks))
         wrong = [key for key in ("kind", "name") if data[key] != getattr(spec, key)]
         wrong += [f"io.{key}" for key, value in design.io.items() if data["io"][key] != value]
-        wrong += store.contradictions(design, data)
+        wrong += contradictions(structure, design, data)
     except (
         LookupError,
         TypeError,
@@ -87,10 +89,10 @@ def load_design(folder: Path) -> Design:
     return design
 
 
-def load_build(folder: Path, purpose: str) -> tuple[Design, Graph]:
+def load_build(folder: Path, purpose: str) -> tuple[AnyDesign, Graph]:
     """`purpose` completes "no code to ..."."""
     design = load_design(folder)
-    if reason := kind_of(design.spec).no_code_reason:
+    if reason := design.spec.no_code_reason:
         raise InputError(f"{folder}: holds no code to {purpose}. {reason}")
     if design.graph is None:
         raise InputError(

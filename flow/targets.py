@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..codegen.firmware import Identity
+from ..kinds.design import AnyDesign
 from ..spec.errors import InputError
 from .folder import Listing, own_listing, publish_listed
-from .kinds import Design
 
 FIRMWARE, FPGA = (
     own_listing(file, "design", "copy the build to another folder")
@@ -14,18 +14,18 @@ FIRMWARE, FPGA = (
 )
 
 
-def identity_of(design: Design) -> Identity:
+def identity_of(design: AnyDesign) -> Identity:
     assert design.graph, "only a built design has a target"
     return Identity(design.spec.name, design.graph, design.io)
 
 
 def publish_target(
-    design: Design, destination: Path, files: Mapping[str, bytes], listing: Listing
+    design: AnyDesign, destination: Path, files: Mapping[str, bytes], listing: Listing
 ) -> list[str]:
     return publish_listed(destination, files, listing, {"design": identity_of(design).digest.hex()})
 
 
-def stale_target_notes(design: Design, folder: Path) -> list[str]:
+def stale_target_notes(design: AnyDesign, folder: Path) -> list[str]:
     notes, current = [], identity_of(design).digest.hex() if design.graph else None
     for parent, listing, job in (("firmware", FIRMWARE, "firmware"), ("fpga", FPGA, "bitstream")):
         for target in sorted((folder / parent).glob("*")):

@@ -2,16 +2,19 @@
 
 from pathlib import Path
 
+from ..kinds.design import DESIGN_FILE
+from ..kinds.filter.floating import floating_design
+from ..kinds.filter.keys import FilterSpec
+from ..kinds.filter.records import FilterDesign
+from ..kinds.registry import load_spec, parse_spec
 from ..spec.errors import InfeasibleError, InputError, NoiseshaperError
-from ..spec.filter import FilterSpec
-from ..spec.reading import Spec, load_spec, parse_spec, parse_table
+from ..spec.reading import parse_table
+from ..spec.tables import DesignSpec
 from ..spec.weights import FilterWeight
-from .filter.floating import floating_design
-from .filter.records import Design
-from .store import DESIGN_FILE, load_design
+from .store import load_design
 
 
-def _from_a_mask(weight: FilterWeight, rate: float | None, source: Path) -> Design:
+def _from_a_mask(weight: FilterWeight, rate: float | None, source: Path) -> FilterDesign:
     mask = weight.model_dump(include={"upper", "lower"}, exclude_none=True)
     keys = {"kind": "filter", "name": "weight", "sample_rate": rate, **mask}
     spec = parse_table(FilterSpec, keys, f"{source}, weight")
@@ -21,7 +24,7 @@ def _from_a_mask(weight: FilterWeight, rate: float | None, source: Path) -> Desi
         raise InfeasibleError(f"weight: {error}") from None
 
 
-def _from_a_path(path: Path, source: Path) -> Design:
+def _from_a_path(path: Path, source: Path) -> FilterDesign:
     folder = path.parent if path.name == DESIGN_FILE else path
     try:
         found = load_design(folder) if folder.is_dir() else load_spec(path)
@@ -30,12 +33,12 @@ def _from_a_path(path: Path, source: Path) -> Design:
         raise InfeasibleError(f"weight.filter: {path}: {error}") from None
     except NoiseshaperError as error:
         raise InputError(f"{source}: weight.filter: {error}") from None
-    if not isinstance(found, Design):
+    if not isinstance(found, FilterDesign):
         raise InputError(f'{source}: weight.filter is {path}, which is not of kind = "filter".')
     return found
 
 
-def with_designed_weight(spec: Spec, source: Path) -> Spec:
+def with_designed_weight(spec: DesignSpec, source: Path) -> DesignSpec:
     assert spec.weight
     rate, rate_key = spec.sample_rate, spec.rate_key
     if not spec.weight.filter:

@@ -20,10 +20,10 @@ from unittest.mock import patch
 from ..codegen.rendering import render
 from ..datapath.graph import Graph, Node
 from ..datapath.pipeline import registered_signals
-from ..spec.class_d import STEP_COUNTER
 from .expressions import Expressions
 
 TEMPLATES = Path(__file__).parent / "templates"
+STEP_COUNTER = "busy_clocks"
 UNUSED = "unused_bits"
 
 

@@ -17,8 +17,7 @@ from ..codegen.rendering import (
 from ..datapath.adder_trees import with_adder_trees
 from ..datapath.graph import Graph, Node
 from ..datapath.vectors import Vectors
-from ..spec.class_d import STEP_COUNTER
-from .block import TEMPLATES, UNUSED, instantiate, quick_inspection
+from .block import STEP_COUNTER, TEMPLATES, UNUSED, instantiate, quick_inspection
 from .tidy import split_at_operators, tidy_expression
 
 

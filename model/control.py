@@ -3,14 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from scipy.linalg import LinAlgError, block_diag, expm, solve
 
 from ..spec.errors import InfeasibleError
-from ..spec.quantiser import QuantiserSpec
-from ..spec.systems import Controller, LinearSystem, Plant, degree
+from ..spec.systems import Controller, LinearSystem, Link, Plant, degree
 from .arrays import Floats
 from .gains import StateSpace
 
@@ -99,6 +98,17 @@ def _finite(system: StateSpace, table: str) -> StateSpace:
     return system
 
 
+class LoopTables(Protocol):
+    """The part of a spec that describes a loop."""
+
+    @property
+    def plant(self) -> Plant: ...
+    @property
+    def controller(self) -> Controller: ...
+    @property
+    def link(self) -> Link: ...
+
+
 @dataclass(frozen=True)
 class ControlLoop:
     """Its inputs are what the link delivers, and the reference. Its outputs are what the link is
@@ -107,7 +117,7 @@ class ControlLoop:
     cut: StateSpace
 
     @classmethod
-    def of(cls, spec: QuantiserSpec) -> Self:
+    def of(cls, spec: LoopTables) -> Self:
         """Refuses a loop that is unstable, or that cannot be worked on."""
         with np.errstate(all="ignore"):
             loop = cls(_finite(_cut_at_the_link(spec, 1.0), "plant"))
@@ -168,7 +178,7 @@ class ControlLoop:
         return max(-1 / math.log(max(self.radius, 0.1)), 1.0)
 
 
-def _cut_at_the_link(spec: QuantiserSpec, sign: float) -> StateSpace:
+def _cut_at_the_link(spec: LoopTables, sign: float) -> StateSpace:
     """`sign` is a factor on the command."""
     plant, outputs = _sampled_plant(spec.plant, spec.controller)
     controller = _sampled_controller(spec.controller, spec.plant.sample_time or 1.0)
@@ -207,7 +217,7 @@ def _cut_at_the_link(spec: QuantiserSpec, sign: float) -> StateSpace:
     return StateSpace(following[:, :-2], following[:, -2:], shown[:, :-2], shown[:, -2:])
 
 
-def _unstable(spec: QuantiserSpec, radius: float, is_stable_if_negated: bool) -> InfeasibleError:
+def _unstable(spec: LoopTables, radius: float, is_stable_if_negated: bool) -> InfeasibleError:
     name, law = ("controller", "u = C (reference - y)")
     if spec.controller.state_feedback:
         name, law = ("controller.state_feedback", "u = K x + reference")

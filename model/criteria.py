@@ -5,9 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..spec.criteria import Limit, Stability
-from ..spec.modulator import ModulatorSpec
-from .analogue import warped
+from ..spec.criteria import Stability
 from .band import WHOLE, Band
 from .impulse import l1_norm, star_norm
 from .norms import amplitude_db, peak_gain, power_gain
@@ -17,8 +15,6 @@ from .transfer import Transfer
 # Allows for the error of computing a norm, so that (1 - 1/z)^2 meets a bound of 4.
 _TOLERANCE = 1e-12
 _L1_TOLERANCE = 2e-8
-# In cycles a sample. The LMIs need a band, so a limit at one frequency is widened by this.
-_NARROWEST = 1e-8
 
 
 @dataclass(frozen=True)
@@ -135,17 +131,6 @@ def _complex_gains(gains: list[float]) -> Disc:
     return ComplexGains(*names, (right - left) / 2, (right + left) / 2)
 
 
-def _band_limit(spec: ModulatorSpec, number: int, limit: Limit) -> Disc:
-    low, high = (edge / (spec.sample_rate or 1) for edge in limit.band)
-    if high - low < _NARROWEST:
-        low, high = max(low - _NARROWEST, 0), high + _NARROWEST
-    band = Band(warped(low), warped(high)) if spec.is_continuous else Band(low, min(high, 0.5))
-    is_complement = limit.response == "complement"
-    what = "{} from {:g} to {:g}".format("complement" if is_complement else "gain", *limit.band)
-    names = (f"limit {number}", f"{limit.max_db:g} dB", what)
-    return BandLimit(*names, 10 ** (limit.max_db / 20), float(is_complement), band)
-
-
 def stability_criteria(table: Stability) -> list[Criterion]:
     l1, star, gains = table.l1, table.star, table.gain_range
     each = [
@@ -157,12 +142,6 @@ def stability_criteria(table: Stability) -> list[Criterion]:
         table.lft_gain_range and _complex_gains(table.lft_gain_range),
     ]
     return [criterion for criterion in each if isinstance(criterion, Criterion)]
-
-
-def criteria_of(spec: ModulatorSpec) -> tuple[Criterion, ...]:
-    """Those of a continuous loop apply to its NTF on the warped axis."""
-    limits = (_band_limit(spec, *each) for each in enumerate(spec.limit or (), start=1))
-    return (*stability_criteria(spec.stability), *limits)
 
 
 def worst_ratio(criteria: Iterable[Criterion], ntf: Transfer) -> float:

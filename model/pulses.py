@@ -1,11 +1,9 @@
 """How a bridge makes each level: one pulse, centred in the sample, from one of its legs."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from ..spec.class_d import ClassDSpec
 from .arrays import Floats
 
 
@@ -18,12 +16,6 @@ class Pulses:
     is_full: bool
     dead: int
     shortest: int  # that a switch is on
-
-    @classmethod
-    def of(cls, spec: ClassDSpec) -> Self:
-        is_full = spec.hardware.bridge == "full"
-        times = spec.dead_clocks, spec.min_pulse_clocks
-        return cls(spec.levels, spec.clocks_per_sample, is_full, *times)
 
     def widths(self, code: int) -> tuple[int, int]:
         """How long each leg is high."""

@@ -15,7 +15,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..spec.class_d import WeightTable
 from .arrays import Floats
 from .gains import StateSpace
 from .linear import roots_of_loop
@@ -51,13 +50,6 @@ class Weight:
         top, bottom = _in_delta(numerator), _in_delta(denominator)
         feed = [float(a - b) for a, b in zip(top, bottom, strict=True)]
         return cls.of(feed, [float(each) for each in bottom])
-
-    @classmethod
-    def given(cls, table: WeightTable) -> Self:
-        if not table.has_roots:
-            return cls.from_taps(*table.taps)
-        given = Transfer.from_weight(table)
-        return cls.inverse_of(Transfer(given.poles, given.zeros))
 
     @classmethod
     def inverse_of(cls, ntf: Transfer) -> Self:

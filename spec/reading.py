@@ -10,25 +10,14 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from .class_d import ClassDSpec
 from .errors import InputError
-from .filter import FilterSpec
-from .modulator import ModulatorSpec
-from .quantiser import QuantiserSpec
-from .spelling import folded, respelt
+from .spelling import respelt
 from .tables import Table, as_toml
 from .text import read_text
 
 MAX_SPEC_CHARACTERS = 100_000
 
 T = TypeVar("T", bound=Table)
-Spec = ModulatorSpec | QuantiserSpec | ClassDSpec | FilterSpec
-SPECS: dict[str, type[Spec]] = {
-    "modulator": ModulatorSpec,
-    "quantizer": QuantiserSpec,
-    "class-d": ClassDSpec,
-    "filter": FilterSpec,
-}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -43,56 +32,24 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def load_spec(path: str | Path) -> Spec:
-    return parse_spec(read_toml(Path(path)), source=str(path))
-
-
-def parse_spec(data: Mapping[str, Any], source: str = "spec") -> Spec:
-    """Checks a spec given as nested dictionaries. `source` names it in errors."""
-    return parse_table(_model_for(data), data, source)
-
-
-def plain_spelling(
-    data: Mapping[str, Any], source: str, model: type[Table] | None = None
-) -> dict[str, Any]:
+def plain_spelling(model: type[Table], data: Mapping[str, Any], source: str) -> dict[str, Any]:
     try:
-        return respelt(data, spec_fields(model or _model_for(data)))
+        return respelt(data, spec_fields(model))
     except ValueError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def has_key(data: Mapping[str, Any], key: str) -> bool:
-    """Whether this spec's kind has that dotted key."""
-    return key in spec_fields(_model_for(data))
-
-
-def check_key(data: Mapping[str, Any], key: str, source: str) -> None:
-    if not has_key(data, key):
-        fields = spec_fields(_model_for(data))
-        raise InputError(f"{source} {_unknown_key(key.split('.'), fields)}")
-
-
 def parse_table(model: type[T], data: Mapping[str, Any], source: str) -> T:
     try:
-        return model.model_validate(plain_spelling(data, source, model))
+        return model.model_validate(plain_spelling(model, data, source))
     except ValidationError as failure:
         errors = failure.errors()
-        # The keys of another kind are not worth listing one by one.
-        errors = [e for e in errors if e["loc"] == ("kind",) and e["type"] != "missing"] or errors
         # A misspelt key comes before the complaint that the right one is missing.
         errors.sort(key=lambda error: error["type"] != "extra_forbidden")
         lines = dict.fromkeys(
             f"{source}: {_explain(error, spec_fields(model))}" for error in errors
         )
         raise InputError("\n".join(lines)) from None
-
-
-def _model_for(data: Mapping[str, Any]) -> type[Spec]:
-    """That of the spec's kind. Without a known kind, the one that the keys suggest."""
-    data = {str(key).lower(): value for key, value in data.items()}
-    if (kind := folded(str(data.get("kind")))) in SPECS:
-        return SPECS[kind]
-    return max(SPECS.values(), key=lambda model: len(data.keys() & model.model_fields.keys()))
 
 
 def _quoted_line(text: str, message: str) -> str:
@@ -124,7 +81,7 @@ def _explain(error: Mapping[str, Any], fields: Mapping[str, FieldInfo]) -> str:
         cause = str(error["ctx"]["error"])
         return cause if cause.startswith(key) else f"{key} {cause}"
     if error["type"] == "extra_forbidden":
-        return _unknown_key(names, fields)
+        return unknown_key(names, fields)
     # A key that takes one of several types is followed by the type that was tried.
     while key not in fields and "." in key:
         key = key.rpartition(".")[0]
@@ -140,7 +97,7 @@ def _explain(error: Mapping[str, Any], fields: Mapping[str, FieldInfo]) -> str:
     )
 
 
-def _unknown_key(location: list[str], fields: Mapping[str, FieldInfo]) -> str:
+def unknown_key(location: list[str], fields: Mapping[str, FieldInfo]) -> str:
     *tables, name = location
     table = ".".join(tables)
     shown = ".".join(location)[:60]

@@ -1,8 +1,9 @@
 """The JSON Schema of a spec, for editors. It knows each key alone, and not how they go together."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .reading import SPECS
+from .tables import DesignSpec
 
 _DROPPED = {"title", "examples", "unit", "default"}
 _NUMBERS = {"type": ["number", "array"]}
@@ -43,20 +44,30 @@ def _key(name: str, field: dict[str, Any], definitions: dict[str, Any]) -> dict[
     return {"description": field["description"], **plain, **({} if is_table else default)}
 
 
-def spec_schema() -> dict[str, Any]:
+def _table(model: type[DesignSpec]) -> dict[str, Any]:
+    whole = model.model_json_schema()
+    own = _plain(whole, whole["$defs"])
+    # A given NTF or weight decides the order, and a class-D driver has a default for it.
+    return own | {"required": [name for name in own["required"] if name != "order"]}
+
+
+def _has(name: str, value: object) -> dict[str, Any]:
+    return {"properties": {name: {"const": value}}, "required": [name]}
+
+
+def spec_schema(kinds: Mapping[str, Sequence[type[DesignSpec]]]) -> dict[str, Any]:
+    """`kinds` has the tables of each kind's structures, the default first."""
     branches = []
-    for kind, model in SPECS.items():
-        whole = model.model_json_schema()
-        own = _plain(whole, whole["$defs"])
-        # A given NTF or weight decides the order, and a class-D driver has a default for it.
-        own["required"] = [name for name in own["required"] if name != "order"]
-        is_this_kind = {"properties": {"kind": {"const": kind}}, "required": ["kind"]}
-        branches.append({"if": is_this_kind, "then": own})
+    for kind, (default, *others) in kinds.items():
+        own = _table(default)
+        for other in others:
+            own = {"if": _has("structure", other.of_structure), "then": _table(other), "else": own}
+        branches.append({"if": _has("kind", kind), "then": own})
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "noiseshaper spec",
         "type": "object",
-        "properties": {"kind": {"enum": list(SPECS)}},
+        "properties": {"kind": {"enum": list(kinds)}},
         "required": ["kind"],
         "allOf": branches,
     }

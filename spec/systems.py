@@ -8,6 +8,8 @@ from .tables import Table, key
 
 MAX_STATES = 24
 MAX_OUTPUTS = 8
+MAX_CODES_PER_FRAME = 16
+MAX_DELAY = 32
 _LARGEST = 1e100
 
 
@@ -238,3 +240,28 @@ class Controller(LinearSystem):
                 "plant.sample_time is missing, and this controller cannot be sampled without it. "
                 "Give the loop's period in seconds, such as sample_time = 0.01."
             )
+
+
+class Link(Table):
+    carries: Literal["command", "measurement"] = key(
+        '"command" or "measurement"', '"command"', default="command"
+    )
+    codes_per_frame: int = key(
+        f"a whole number from 1 to {MAX_CODES_PER_FRAME}",
+        "1",
+        default=1,
+        ge=1,
+        le=MAX_CODES_PER_FRAME,
+    )
+    delay: int = key(
+        f"a whole number of samples from 0 to {MAX_DELAY}", "1", default=0, ge=0, le=MAX_DELAY
+    )
+
+    @model_validator(mode="after")
+    def _waits_for_a_whole_frame(self) -> Self:
+        if self.delay < (least := self.codes_per_frame - 1):
+            raise ValueError(
+                f"link.delay is {self.delay}, but with codes_per_frame = {self.codes_per_frame} a "
+                f"code waits for its frame to fill. Set delay to {least} or more."
+            )
+        return self

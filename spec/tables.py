@@ -4,7 +4,7 @@ A key's description completes "it must be ...", and its example completes "Try .
 """
 
 import json
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from pydantic.fields import FieldInfo
@@ -32,8 +32,8 @@ def as_toml(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def kind_key(example: str) -> Any:
-    return key('"modulator", "quantizer", "class-d" or "filter"', f'"{example}"')
+def kind_key(kind: str) -> Any:
+    return key(f'"{kind}"', f'"{kind}"')
 
 
 class Table(BaseModel):
@@ -41,15 +41,32 @@ class Table(BaseModel):
 
 
 class DesignSpec(Table):
-    """The top table of a kind. Each also has a `sample_rate` and a `weight`, or None for them."""
+    """The top table of a spec."""
 
+    # What the keys `kind` and `structure` must be to choose this table.
+    of_kind: ClassVar[str]
+    of_structure: ClassVar[str | None] = None
     rate_key: ClassVar[str] = "sample_rate"
     decided_by_a_weight: ClassVar[tuple[str, ...]] = ()
+
+    if TYPE_CHECKING:
+        # Each table has these as keys or as properties, in its own order.
+        def __getattr__(self, name: Literal["kind", "name", "sample_rate", "weight"]) -> Any: ...
 
     @property
     def is_continuous(self) -> bool:
         """Whether what it designs is in s."""
         return False
+
+    @property
+    def no_code_reason(self) -> str | None:
+        """Why it has no C or Verilog, if it has none."""
+        return None
+
+    @property
+    def package(self) -> str:
+        """The one whose module `structure` designs it: by default, that of the keys."""
+        return type(self).__module__.rpartition(".")[0]
 
 
 def _is_an_identifier(name: str) -> str:

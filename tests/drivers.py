@@ -3,12 +3,11 @@
 import numpy as np
 from helpers import example
 from noiseshaper.codegen.rendering import Core
-from noiseshaper.cosim.bridge import DriverModel
-from noiseshaper.cosim.sources import Sources
-from noiseshaper.datapath.horizon.driver_loop import Driver, driver_graph
-from noiseshaper.datapath.horizon.precision import EFFORTS, layout_for, rounded_modulator
-from noiseshaper.flow.folder import write_files
-from noiseshaper.hdl.driver import driver_files
+from noiseshaper.cosim.sources import Sources, write_files
+from noiseshaper.kinds.class_d.driver.bench import DriverModel
+from noiseshaper.kinds.class_d.driver.loop import Driver, driver_graph
+from noiseshaper.kinds.class_d.driver.verilog import driver_files
+from noiseshaper.kinds.class_d.horizon.precision import EFFORTS, layout_for, rounded_modulator
 from noiseshaper.model.band import Band
 from noiseshaper.model.horizon import Modulator
 from noiseshaper.model.weight import Weight

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 
 from compiled import STRICT, TRAPPING
 from noiseshaper.codegen.firmware import compiled_sources
+from noiseshaper.cosim.sources import write_files
 from noiseshaper.flow.firmware_folder import firmware_sources
-from noiseshaper.flow.folder import write_files
 from noiseshaper.flow.store import load_design
 
 # Writes a dot to standard error for each call of the step function.

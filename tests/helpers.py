@@ -4,8 +4,8 @@ from pathlib import Path
 
 from click.testing import CliRunner
 from noiseshaper.cli import main
-from noiseshaper.flow.modulator.floating import floating_design
-from noiseshaper.spec.reading import parse_spec
+from noiseshaper.kinds.modulator.cifb.floating import floating_design
+from noiseshaper.kinds.registry import parse_spec
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"

@@ -4,9 +4,9 @@ import pytest
 from helpers import cli, designed, stored
 from noiseshaper import flow
 from noiseshaper.datapath.fixed_loop import fixed_loops
-from noiseshaper.flow.modulator.fixed_point import fixed_design
-from noiseshaper.flow.progress import silent
 from noiseshaper.flow.store import load_design
+from noiseshaper.kinds.modulator.cifb.fixed_point import fixed_design
+from noiseshaper.kinds.progress import silent
 
 
 def test_the_search_gives_80_db_stable_to_0_7_in_floating_and_fixed_point(spec_file, tmp_path):
@@ -14,7 +14,10 @@ def test_the_search_gives_80_db_stable_to_0_7_in_floating_and_fixed_point(spec_f
     flow.design(spec, tmp_path / "out", progress=lambda _, share=None: seen.append(share))
     shares = [share for share in seen if share is not None]
     assert len(shares) > 3 and shares == sorted(shares)
-    data, (_, fixed) = stored(tmp_path / "out"), fixed_design(load_design(tmp_path / "out"), silent)
+    data, fixed = (
+        stored(tmp_path / "out"),
+        fixed_design(load_design(tmp_path / "out"), silent).built,
+    )
     assert np.sum(oracles.impulse(data["transfer"]) ** 2) <= data["search"]["h2_squared"]
 
     tones = [oracles.standard_tone(level, 32) for level in np.arange(0.55, 0.72, 0.01)]

@@ -10,11 +10,18 @@ import pytest
 import soundfile
 from helpers import ROOT, cli, stored
 from noiseshaper import flow
-from noiseshaper.cosim.bridge import BRIDGE, CURRENT, GATE_BITS, LOAD, OVERLOADS, DriverModel
-from noiseshaper.cosim.driver_model import RESET, steady_program
 from noiseshaper.cosim.sources import Sources
-from noiseshaper.flow.class_d.verification import rechecked
 from noiseshaper.flow.store import load_design
+from noiseshaper.kinds.class_d.driver.bench import (
+    BRIDGE,
+    CURRENT,
+    GATE_BITS,
+    LOAD,
+    OVERLOADS,
+    DriverModel,
+)
+from noiseshaper.kinds.class_d.driver.rules import RESET, steady_program
+from noiseshaper.kinds.class_d.verification import rechecked
 from scipy import signal
 
 SETTLE, CLOCKS, CLOCK = 2048, 8, 49_152_000

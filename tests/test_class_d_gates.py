@@ -6,8 +6,9 @@ import subprocess
 import numpy as np
 import pytest
 from drivers import QuickDriver
-from noiseshaper.cosim.bridge import BRIDGE, LOAD, Flaws
-from noiseshaper.cosim.driver_model import (
+from noiseshaper.kinds.class_d.driver.bench import BRIDGE, LOAD, Flaws
+from noiseshaper.kinds.class_d.driver.formal import proof_fault
+from noiseshaper.kinds.class_d.driver.rules import (
     ENABLE,
     RESET,
     VALID,
@@ -16,10 +17,9 @@ from noiseshaper.cosim.driver_model import (
     rough_program,
     steady_program,
 )
-from noiseshaper.cosim.formal import proof_fault
-from noiseshaper.hdl.driver import proof_files
+from noiseshaper.kinds.class_d.driver.verilog import proof_files
+from noiseshaper.kinds.class_d.keys import Load
 from noiseshaper.model.pulses import Pulses
-from noiseshaper.spec.class_d import Load
 from oracles import RECORD, band_spectrum
 
 SPEAKER = Load(inductance=22e-6, capacitance=680e-9, resistance=4.0)

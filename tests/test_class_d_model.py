@@ -11,13 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from noiseshaper.datapath.builder import Builder
 from noiseshaper.datapath.compiled import CompiledGraph
-from noiseshaper.datapath.horizon.netlist import horizon_graph
-from noiseshaper.datapath.horizon.proof import graph_decisions
-from noiseshaper.datapath.horizon.search import best_code
-from noiseshaper.flow.class_d.floating import floating_design
+from noiseshaper.kinds.class_d.floating import floating_design
+from noiseshaper.kinds.class_d.horizon.netlist import horizon_graph
+from noiseshaper.kinds.class_d.horizon.proof import graph_decisions
+from noiseshaper.kinds.class_d.horizon.search import best_code
+from noiseshaper.kinds.registry import parse_spec
 from noiseshaper.model.horizon import FloatHorizon, Modulator, Search
 from noiseshaper.model.weight import Weight
-from noiseshaper.spec.reading import parse_spec
 from noiseshaper.synth.class_d.safe_level import floating_decisions, safe_level, safe_level_at
 from scipy import optimize, signal
 

@@ -4,7 +4,7 @@ from functools import partial
 import pytest
 from drivers import PAPER
 from helpers import example, refusal_of
-from noiseshaper.spec.reading import parse_spec
+from noiseshaper.kinds.registry import parse_spec
 
 refusal = partial(refusal_of, "hu_chen")
 

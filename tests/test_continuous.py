@@ -5,8 +5,8 @@ import oracles
 import pytest
 import soundfile
 from helpers import EXAMPLES, ROOT, cli, example, stored, write_keys
-from noiseshaper.flow.analogue.floating import floating_design
-from noiseshaper.spec.reading import parse_spec
+from noiseshaper.kinds.modulator.continuous.floating import floating_design
+from noiseshaper.kinds.registry import parse_spec
 from scipy import signal
 
 RATE = 2_822_400

@@ -8,7 +8,7 @@ import pytest
 from helpers import cli, designed, example, write_keys
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from noiseshaper.datapath.cifb.rounding import RoundingGoal, round_coefficients
+from noiseshaper.kinds.modulator.cifb.rounding import RoundingGoal, round_coefficients
 from noiseshaper.model.band import a_weighting
 from noiseshaper.model.impulse import l1_norm, star_norm
 from noiseshaper.model.root_locus import stable_gains

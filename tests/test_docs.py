@@ -11,7 +11,7 @@ import pytest
 import soundfile
 from helpers import BUILDS, EXAMPLES, ROOT, SLOW_BUILD, cli
 from noiseshaper.cli import main
-from noiseshaper.spec.reading import load_spec
+from noiseshaper.kinds.registry import load_spec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?ms)^```(sh|python)\n(.*?)^```")

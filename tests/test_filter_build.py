@@ -10,14 +10,14 @@ from helpers import ROOT, cli, example, stored, write_keys
 from masks import margin_on_a_grid, mask_round_a_filter
 from noiseshaper import flow
 from noiseshaper.cosim.models import ReferenceEngine
-from noiseshaper.datapath.sections import word_lengths
-from noiseshaper.datapath.sections.netlist import filter_graph
-from noiseshaper.flow.checks import failures
-from noiseshaper.flow.filter.checks import rechecked
-from noiseshaper.flow.filter.fixed_point import fixed_design
-from noiseshaper.flow.filter.floating import floating_design
 from noiseshaper.flow.store import load_design
-from noiseshaper.spec.reading import parse_spec
+from noiseshaper.kinds.checks import failures
+from noiseshaper.kinds.filter.checks import rechecked
+from noiseshaper.kinds.filter.fixed_point import fixed_design
+from noiseshaper.kinds.filter.floating import floating_design
+from noiseshaper.kinds.filter.sections import word_lengths
+from noiseshaper.kinds.filter.sections.netlist import filter_graph
+from noiseshaper.kinds.registry import parse_spec
 from scipy import signal
 
 INF = math.inf
@@ -97,7 +97,9 @@ def test_too_few_guard_bits_fail_the_proof(halver, monkeypatch):
     design = load_design(halver)
     monkeypatch.setattr(word_lengths, "_BUDGET", 8)
     graph = filter_graph(design.cascade, design.spec.hardware, "halver")
-    assert "falls silent" in failures(rechecked(replace(design, graph=graph)).checks)
+    assert "falls silent" in failures(
+        rechecked(replace(design, fixed=replace(design.fixed, graph=graph))).checks
+    )
 
 
 def _scaled_product(data):

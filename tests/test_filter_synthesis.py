@@ -8,13 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from masks import margin_on_a_grid, mask_round_a_filter, response
 from noiseshaper.flow import InfeasibleError, InputError
-from noiseshaper.flow.filter.figures import summary
-from noiseshaper.flow.filter.floating import floating_design
+from noiseshaper.kinds.filter.figures import summary
+from noiseshaper.kinds.filter.floating import floating_design
+from noiseshaper.kinds.filter.masks import family_of, mask_of
+from noiseshaper.kinds.registry import parse_spec
 from noiseshaper.model.masks.curve import Curve
 from noiseshaper.model.masks.extremes import largest_log_gain, largest_phase
-from noiseshaper.model.masks.family import Family
-from noiseshaper.model.masks.mask import Mask
-from noiseshaper.spec.reading import parse_spec
 from noiseshaper.synth.filter import search
 from scipy import signal
 
@@ -171,7 +170,7 @@ def test_a_solver_that_gives_up_proves_nothing(monkeypatch):
 def test_a_certificate_holds_only_for_a_mask_that_is_truly_too_tight():
     spec = parse_spec(BASE | lowpass(0.1, 0.15, 1, 60))
     certificate = floating_design(spec).certificate
-    family = Family.of(spec, Mask.of(spec), certificate.order)
+    family = family_of(spec, mask_of(spec), certificate.order)
     assert certificate.rules_out(family)
     assert not replace(certificate, weights=certificate.weights[::-1]).rules_out(family)
     assert not replace(certificate, order=family.order + 1).rules_out(
@@ -179,7 +178,7 @@ def test_a_certificate_holds_only_for_a_mask_that_is_truly_too_tight():
     )
     looser = parse_spec(BASE | lowpass(0.1, 0.15, 1, 50))
     assert floating_design(looser).order == certificate.order
-    assert not certificate.rules_out(Family.of(looser, Mask.of(looser), certificate.order))
+    assert not certificate.rules_out(family_of(looser, mask_of(looser), certificate.order))
 
 
 @pytest.mark.parametrize(

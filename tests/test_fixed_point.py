@@ -7,23 +7,24 @@ from helpers import cli, designed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from noiseshaper.cosim.lockstep import run_lockstep
-from noiseshaper.datapath.cifb.coefficients import Cifb, sections_for
-from noiseshaper.datapath.cifb.layout import Layout
-from noiseshaper.datapath.cifb.netlist import cifb_graph
-from noiseshaper.datapath.cifb.precision import NoiseModel, shortest_fractions
-from noiseshaper.datapath.cifb.rounding import RoundingGoal, round_coefficients
 from noiseshaper.datapath.digits import digit_count
 from noiseshaper.datapath.fixed_loop import fixed_loops, to_words
 from noiseshaper.flow import InfeasibleError
-from noiseshaper.flow.modulator.checks import design_checks, model_checks
-from noiseshaper.flow.modulator.fixed_point import fixed_design
-from noiseshaper.flow.progress import silent
+from noiseshaper.kinds.modulator.cifb.checks import design_checks, model_checks
+from noiseshaper.kinds.modulator.cifb.coefficients import Cifb, sections_for
+from noiseshaper.kinds.modulator.cifb.fixed_point import fixed_design
+from noiseshaper.kinds.modulator.cifb.layout import Layout
+from noiseshaper.kinds.modulator.cifb.netlist import cifb_graph
+from noiseshaper.kinds.modulator.cifb.precision import NoiseModel, shortest_fractions
+from noiseshaper.kinds.modulator.cifb.rounding import RoundingGoal, round_coefficients
+from noiseshaper.kinds.progress import silent
 from noiseshaper.model.norms import power_gain
 from scipy.ndimage import median_filter
 
 
 def in_fixed_point(**keys):
-    return fixed_design(designed(**keys), silent)
+    design = fixed_design(designed(**keys), silent)
+    return design, design.built
 
 
 def rounded(design, loss_db=0.2, flat=True):

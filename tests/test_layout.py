@@ -2,13 +2,16 @@ import ast
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
+from pathlib import Path
 
 from helpers import ROOT
 from noiseshaper.cli.commands import ENGINE_NAMES
 from noiseshaper.cosim.engines import ENGINES
 from noiseshaper.flow.running import BRIDGE
+from noiseshaper.kinds.registry import SPECS
 from noiseshaper.spec.board import Board
-from noiseshaper.spec.reading import SPECS, spec_fields
+from noiseshaper.spec.reading import spec_fields
 
 LAYERS = [
     "spec",
@@ -19,40 +22,81 @@ LAYERS = [
     "codegen",
     "hdl",
     "cosim",
+    "kinds",
     "flow",
     "cli",
 ]
 
 
-def imported_folders(path):
-    depth = len(path.relative_to(ROOT).parts)
+SOURCES = [path for folder in LAYERS for path in (ROOT / folder).rglob("*.py")]
+
+
+def imported_files(path):
+    """Wherever the import stands: at the top, in a function, or for the type checker alone."""
     for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom) and node.level == depth:
-            yield from [node.module.split(".")[0]] if node.module else (n.name for n in node.names)
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for name in node.names:
+                options = (base / f"{name.name}.py", base / name.name / "__init__.py")
+                options += (base.with_suffix(".py"), base / "__init__.py")
+                yield next(each for each in options if each.exists()).relative_to(ROOT)
         elif isinstance(node, ast.ImportFrom | ast.Import):
             assert "noiseshaper" not in ast.unparse(node), f"{path} must import relatively"
 
 
+IMPORTS = {path.relative_to(ROOT): set(imported_files(path)) for path in SOURCES}
+EDGES = [(path, imported) for path, each in IMPORTS.items() for imported in each]
+
+
 def test_a_folder_imports_only_from_those_before_it():
-    found = {
-        (folder, imported)
-        for folder in LAYERS
-        for path in (ROOT / folder).rglob("*.py")
-        for imported in imported_folders(path)
-    }
-    assert ("flow", "synth") in found
+    found = {(path.parts[0], imported.parts[0]) for path, imported in EDGES}
+    assert ("kinds", "synth") in found
     assert [pair for pair in found if LAYERS.index(pair[1]) > LAYERS.index(pair[0])] == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    # The registry loads each structure by its name.
+    registry = Path("kinds/registry.py")
+    structures = {path for path in IMPORTS if path.name == "structure.py"}
+    graph = IMPORTS | {registry: IMPORTS[registry] | structures}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(SOURCES)
+
+
+def kind_folder(path):
+    is_in_one = path.parts[0] == "kinds" and (ROOT / "kinds" / path.parts[1] / "keys.py").exists()
+    return path.parts[1] if is_in_one else None
+
+
+def test_no_kind_imports_another_and_only_the_registry_knows_them_all():
+    strangers = {
+        str(path)
+        for path, imported in EDGES
+        if kind_folder(imported) not in (None, kind_folder(path))
+    }
+    # A weight and the interpolator are filters, and an ABCD is a CIFB.
+    jobs = {"flow/weights.py", "flow/fpga_folder.py", "flow/interop/schreier.py"}
+    assert strangers == {"kinds/registry.py", *jobs}
+
+
+def test_flow_has_at_most_a_fifth_of_the_source():
+    lines = {path: len((ROOT / path).read_text().splitlines()) for path in IMPORTS}
+    assert 5 * sum(lines[path] for path in lines if path.parts[0] == "flow") <= sum(lines.values())
+
+
+def test_the_product_mocks_nothing():
+    assert [path for path in SOURCES if "unittest" in path.read_text()] == []
+
+
+def test_reading_a_spec_loads_no_compiler_or_solver():
+    heavy = "{'numba', 'cvxpy', 'scipy.signal', 'matplotlib'}"
+    script = f"import sys, noiseshaper.flow; print(sorted({heavy} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
 
 def test_every_package_is_installed_and_type_checked():
     tools = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]
     tops = [path.parent for path in ROOT.glob("*/__init__.py")]
-    packages = {
-        ".".join(["noiseshaper", *path.parent.relative_to(ROOT).parts])
-        for top in tops
-        for path in top.rglob("*.py")
-    }
-    assert set(tools["setuptools"]["packages"]) == packages
+    assert set(tools["setuptools"]["packages"]) == {f"noiseshaper.{top.name}" for top in tops}
     assert {top.name for top in tops} == set(LAYERS) == set(tools["pyright"]["include"])
 
 
@@ -66,9 +110,9 @@ def test_the_command_offers_every_engine():
 
 
 def test_the_docs_name_every_spec_key():
-    for spec, page in zip(
-        SPECS.values(), ("modulators", "quantisers", "class-d", "filters"), strict=True
-    ):
+    pages = {"modulator": "modulators", "quantizer": "quantisers", "filter": "filters"}
+    for spec in SPECS:
+        page = pages.get(spec.of_kind, spec.of_kind)
         text, fields = (ROOT / f"docs/{page}.md").read_text(), spec_fields(spec)
         tables = {key.partition(".")[0] for key in fields if "." in key}
         # A weight that is a filter is described once, with the filters.

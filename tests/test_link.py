@@ -11,8 +11,8 @@ from compiled import new_struct, shared_library
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from noiseshaper.codegen.firmware import FirmwareSources
+from noiseshaper.cosim.sources import write_files
 from noiseshaper.firmware_templates.link import LinkFormat
-from noiseshaper.flow.folder import write_files
 from noiseshaper.flow.store import load_design
 from noiseshaper.flow.targets import identity_of
 

@@ -11,11 +11,11 @@ from helpers import cli, stored
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from noiseshaper import flow
-from noiseshaper.datapath.cifb.proof import proved_input
 from noiseshaper.datapath.compiled import CompiledGraph
 from noiseshaper.datapath.graph import Graph
-from noiseshaper.flow.modulator.checks import design_checks
 from noiseshaper.flow.store import load_design
+from noiseshaper.kinds.modulator.cifb.checks import design_checks
+from noiseshaper.kinds.modulator.cifb.proof import proved_input
 
 
 def test_the_example_is_proved_to_0_64_after_rounding(proved):

@@ -12,23 +12,23 @@ from hypothesis import strategies as st
 from loops import Loop, random_spec, responses_to_an_error, shaper_response
 from noiseshaper import flow
 from noiseshaper.codegen.c import c_files
+from noiseshaper.cosim.sources import write_files
 from noiseshaper.datapath.graph import Graph
 from noiseshaper.datapath.vectors import Vectors
 from noiseshaper.datapath.worst_case import unproved_ranges
 from noiseshaper.flow.emit import code_files
-from noiseshaper.flow.folder import write_files
-from noiseshaper.flow.jobs import Result
-from noiseshaper.flow.progress import silent
-from noiseshaper.flow.quantiser.kind import QuantiserKind
+from noiseshaper.flow.result import Result
 from noiseshaper.flow.store import load_design
-from noiseshaper.spec.reading import parse_spec
+from noiseshaper.kinds.progress import silent
+from noiseshaper.kinds.quantiser.structure import QuantiserStructure
+from noiseshaper.kinds.registry import parse_spec
 
 HORIZON = 400
 
 
 def in_c(keys, folder):
     """As `build` makes it, without the Verilog and the report."""
-    kind = QuantiserKind()
+    kind = QuantiserStructure()
     design = kind.fixed(kind.floating(parse_spec(keys), silent), silent)
     assert all(check.passed for check in design.checks)
     files, name = c_files(kind.core(design), Vectors([], [], [])), keys["name"]
@@ -165,8 +165,8 @@ def test_verify_trusts_no_stored_figure(pendulum_copy, edit, words):
 
 def test_a_quantiser_stored_in_format_1_still_opens_and_verifies(tmp_path):
     shutil.copy(ROOT / "tests/data/format_1_quantiser.json", tmp_path / "design.json")
-    kind, design = QuantiserKind(), load_design(tmp_path)
-    files = code_files(kind.core(design), kind.exercise(design))
+    kind, design = QuantiserStructure(), load_design(tmp_path)
+    files = code_files(kind.core(design), kind.stimulus(design))
     write_files(tmp_path, {name: text.encode() for name, text in files.items()})
     verified, before = flow.verify(tmp_path).data, stored(tmp_path)
     assert all(verified[key] == before[key] for key in ("spec", "io", "guarantee"))

@@ -5,7 +5,9 @@ from helpers import BASIC, EXAMPLES, cli, designed
 from hypothesis import given
 from hypothesis import strategies as st
 from noiseshaper.flow import InputError
-from noiseshaper.spec.reading import SPECS, load_spec, parse_spec, spec_fields
+from noiseshaper.kinds.modulator.keys import ModulatorSpec
+from noiseshaper.kinds.registry import load_spec, parse_spec
+from noiseshaper.spec.reading import spec_fields
 
 HEAD = 'kind = "modulator"\nname = "core"\n'
 VALID = HEAD + "order = 3\nosr = 32\n"
@@ -161,7 +163,7 @@ def nested(key, value):
     return {first: [inner] if rest and first in ("upper", "lower") else inner}
 
 
-@given(st.sampled_from(sorted(spec_fields(SPECS["modulator"]))), ANYTHING)
+@given(st.sampled_from(sorted(spec_fields(ModulatorSpec))), ANYTHING)
 def test_any_value_for_any_key_is_kept_or_refused_by_name(key, value):
     name = key.rpartition(".")[2]
     try:

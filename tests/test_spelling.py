@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from jsonschema import Draft7Validator
 from noiseshaper import flow
-from noiseshaper.spec.reading import SPECS, load_spec, parse_spec
+from noiseshaper.kinds.registry import load_spec, parse_spec
 from noiseshaper.spec.units import quantity
 
 SCHEMA = Draft7Validator(flow.schema())
-STARTERS = sorted((ROOT / "spec/starters").glob("*.toml"))
+STARTERS = sorted(ROOT.glob("kinds/*/starter.toml"))
 
 
 @pytest.mark.parametrize(
@@ -63,11 +63,11 @@ def test_keys_and_choices_may_have_any_letter_case(name):
     assert parse_spec(shouted) == load_spec(EXAMPLES / f"{name}.toml")
 
 
-@pytest.mark.parametrize("starter", STARTERS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("starter", STARTERS, ids=lambda path: path.parent.name)
 def test_each_key_that_a_starter_suggests_can_be_switched_on(starter):
     text = starter.read_text()
     lines = re.findall(r"(?m)^# \w+ = .*", text)
-    assert lines and starter.stem in SPECS
+    assert lines
     for line in lines:
         assert parse_spec(tomllib.loads(text.replace(line, line[2:]))) != load_spec(starter)
 

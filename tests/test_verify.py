@@ -14,8 +14,8 @@ from noiseshaper.cosim.programs import beyond_the_limits, make_program
 from noiseshaper.cosim.sources import Sources
 from noiseshaper.cosim.verilog_engines import IcarusEngine, VerilogEngine
 from noiseshaper.flow.emit import code_files
-from noiseshaper.flow.kinds import kind_of
 from noiseshaper.flow.store import load_design
+from noiseshaper.kinds.registry import structure_of
 
 NAMED = r"first differs at sample \d+ \(clock \d+\): (integrator_\d|lfsr|out_\w+|overload) is"
 
@@ -171,8 +171,8 @@ def test_a_folder_without_a_design_is_bad_input(tmp_path):
 def test_a_design_stored_in_format_1_still_opens_and_verifies(tmp_path):
     shutil.copy(ROOT / "tests/data/format_1.json", tmp_path / "design.json")
     design = load_design(tmp_path)
-    kind = kind_of(design.spec)
-    for name, text in code_files(kind.core(design), kind.exercise(design)).items():
+    kind = structure_of(design.spec)
+    for name, text in code_files(kind.core(design), kind.stimulus(design)).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert cli("verify", tmp_path).exit_code == 0

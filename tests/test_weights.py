@@ -5,9 +5,9 @@ import pytest
 from helpers import BASIC, example, write_keys
 from masks import margin_on_a_grid, response
 from noiseshaper import flow
-from noiseshaper.flow.checks import failures
-from noiseshaper.flow.quantiser.fixed_point import fixed_design
 from noiseshaper.flow.store import load_design
+from noiseshaper.kinds.checks import failures
+from noiseshaper.kinds.quantiser.fixed_point import fixed_design
 
 INF = math.inf
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, savemat
 
-from ...datapath.cifb.coefficients import Cifb, sections_for
+from ...kinds.modulator.cifb.coefficients import Cifb, sections_for
 from ...model.arrays import Floats
 from ...model.linear import roots_of_loop
 from ...model.transfer import Transfer

@@ -1,15 +1,9 @@
-"""The rates and the level at which a kind with an audio band plays a file."""
+"""The rates at which a design plays a file."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import Self
 
-from ...model.loop import Loop, LoopFactory
+from ...kinds.playback import AudioFormat, Playback
 from ...spec.errors import InputError
-from ...spec.modulator import ModulatorSpec
 from .plan import Rates, audio_frames
 from .sinks import DSD_RATES
 from .source import Source
@@ -19,19 +13,21 @@ _MAX_WAV_BYTES = 2**32 - 2**10
 _MAX_RATIO = 4096
 
 
-@dataclass(frozen=True)
-class AudioFormat:
-    sample_rate: float | None
-    osr: float = 1
-    levels: int | None = None  # None if the output is a word
-    center: float | None = None
+def rates_for(playback: Playback, source: Source, output: Path) -> Rates:
+    """Refuses files that cannot be run."""
+    if playback.refusal:
+        raise InputError(f"{source.path}: {playback.refusal}")
+    if not playback.full_scale:
+        return _audio_rates(playback.format, source, output)
+    if source.is_audio or output.suffix.lower() not in (".csv", ".npy"):
+        raise InputError(
+            f"{source.path if source.is_audio else output}: this design's signal is in the "
+            "plant's units, and is not audio. Use .csv or .npy."
+        )
+    return Rates(playback.format.sample_rate, None, None)
 
-    @classmethod
-    def of_modulator(cls, spec: ModulatorSpec) -> Self:
-        return cls(spec.sample_rate, spec.osr, spec.levels, spec.center)
 
-
-def audio_rates(spec: AudioFormat, source: Source, output: Path) -> Rates:
+def _audio_rates(spec: AudioFormat, source: Source, output: Path) -> Rates:
     suffix = output.suffix.lower()
     if spec.center and (source.audio_rate or suffix in (".wav", ".dsf")):
         raise InputError(
@@ -79,46 +75,3 @@ def _check_dsf(spec: AudioFormat, source: Source, output: Path, rate: float) -> 
     else:
         return
     raise InputError(f"{output}: {cause}.")
-
-
-@dataclass(frozen=True)
-class LoopPlayback:
-    """For a loop that is stable only up to some input."""
-
-    format: AudioFormat
-    loops: LoopFactory
-    find_stable_input: Callable[[], float]  # it may take a long simulation
-    signal_gain: float = 1.0  # the most that a tone gains, above those that the loop was tried on
-    full_scale = None
-    is_linear = False
-
-    @property
-    def can_resample(self) -> bool:
-        return not self.format.center
-
-    @cached_property
-    def _stable_input(self) -> float:
-        return self.find_stable_input()
-
-    def rates(self, source: Source, output: Path) -> Rates:
-        return audio_rates(self.format, source, output)
-
-    def new_float_loop(self) -> Loop:
-        return self.loops()
-
-    def audio_gain(self, peak: float) -> float:
-        """At most 1, and in whole tenths of a dB."""
-        allowed = self._stable_input / self.signal_gain
-        if peak <= allowed or not allowed:
-            return 1.0
-        return 10 ** (math.floor(200 * math.log10(allowed / peak)) / 200)
-
-    def overload_note(self, count: int, peak: float) -> str:
-        if not self._stable_input:
-            return (
-                "The loop is unstable at any input. Lower its peak gain or order, or raise levels."
-            )
-        return (
-            f"The loop overloaded on {count:,} samples. It is stable up to {self._stable_input:g}, "
-            f"and its input peaks at {peak:.2f}. Lower --gain."
-        )

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...kinds.summary import hertz
 from ...model.arrays import Floats
 from ...spec.errors import InputError
-from ..summary import hertz
 from .headings import Column, Role, seconds_in
 from .source import Reader, Reading, Source, check_channels
 

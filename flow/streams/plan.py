@@ -1,24 +1,18 @@
 """Decides the rates and the level of a run, and refuses what cannot be done before it starts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
 from ...datapath.graph import signed_range
-from ...model.arrays import Floats, Words
-from ...model.loop import Loop
+from ...model.arrays import Floats
 from ...spec.errors import InputError
 from .resampling import resampled
 from .source import Source
 
 OUTPUT_SUFFIXES = (".wav", ".csv", ".npy", ".dsf")
 _BLOCK = 65536
-
-Channel = Callable[[Floats], tuple[Floats | Words, int]]
-"""Takes samples in full scale. Gives codes, with fractions after a filter, and the overloads."""
 
 
 @dataclass(frozen=True)
@@ -33,35 +27,6 @@ class Rates:
     def upward(self) -> list[float]:
         assert self.audio and self.band and self.modulator
         return [self.audio, self.band, self.modulator]
-
-
-class Playback(Protocol):
-    """What `run` must know of a kind. Samples are parts of the input word's full scale."""
-
-    @property
-    def full_scale(self) -> float | None:
-        """Its value in a file, if the kind has units."""
-        ...
-
-    @property
-    def can_resample(self) -> bool:
-        """Whether a file at another rate still means the same at the core's."""
-        ...
-
-    @property
-    def is_linear(self) -> bool: ...
-
-    def rates(self, source: Source, output: Path) -> Rates:
-        """Refuses files that cannot be run."""
-        ...
-
-    def new_float_loop(self) -> Loop: ...
-
-    def audio_gain(self, peak: float) -> float:
-        """The factor that keeps audio from overloading the core."""
-        ...
-
-    def overload_note(self, count: int, peak: float) -> str: ...
 
 
 def audio_frames(source: Source, rates: Rates) -> int:

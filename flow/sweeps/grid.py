@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ...kinds.registry import keys_of_kind, table_for
 from ...spec.errors import InputError
-from ...spec.reading import check_key, plain_spelling
+from ...spec.reading import plain_spelling, unknown_key
 from ..interop.keys import Timebase, plain_value
 from ..specs import GivenSpec
 
@@ -88,11 +89,14 @@ def _listed(values: Any) -> list[Any]:
 class Grid:
     def __init__(self, given: GivenSpec, vary: Mapping[str, Iterable[Any]]) -> None:
         self._given = given
-        self._base = plain_spelling(given.keys, str(given.source))
+        source = str(given.source)
+        self._base = plain_spelling(table_for(given.keys, source), given.keys, source)
+        known = keys_of_kind(self._base, source)
         self._choices: dict[str, list[tuple[Any, list[Timebase]]]] = {}
         for typed, values in vary.items():
             key = typed.lower()
-            check_key(self._base, re.sub(r"\.\d+(?=\.|$)", "", key), "--vary")
+            if (unnumbered := re.sub(r"\.\d+(?=\.|$)", "", key)) not in known:
+                raise InputError(f"--vary {unknown_key(unnumbered.split('.'), known)}")
             if key == "kind":
                 raise InputError("--vary kind cannot be, as each kind has its own keys. Remove it.")
             if any(_is_within(key, other) or _is_within(other, key) for other in self._choices):

@@ -8,10 +8,10 @@ from typing import Any
 
 import tomli_w
 
+from ...kinds.progress import Progress
 from ...spec.errors import InfeasibleError, InputError, NoiseshaperError
-from ...spec.reading import Spec
+from ...spec.tables import DesignSpec
 from ..folder import check_folder, own_listing, publish_listed
-from ..progress import Progress
 from ..specs import GivenSpec, with_its_weight
 from .grid import Grid
 from .point import Outcome, evaluate, keep, recall, record_of
@@ -36,7 +36,7 @@ class SweepResult:
         return self.plot.read_bytes()
 
 
-def _standing_alone(given: GivenSpec) -> tuple[Spec, dict[str, Any]]:
+def _standing_alone(given: GivenSpec) -> tuple[DesignSpec, dict[str, Any]]:
     """With any weight from a file written out, as neither a worker nor the copy could find it."""
     spec = given.parsed()
     if not (spec.weight and spec.weight.filter):
@@ -47,7 +47,7 @@ def _standing_alone(given: GivenSpec) -> tuple[Spec, dict[str, Any]]:
 
 
 def _made(
-    specs: Mapping[Path, Spec], jobs: int | None, scheduler: str | None, progress: Progress
+    specs: Mapping[Path, DesignSpec], jobs: int | None, scheduler: str | None, progress: Progress
 ) -> dict[Path, Outcome]:
     outcomes = {}
     with dask_workers(scheduler) if scheduler else local_workers(jobs, len(specs)) as workers:
@@ -79,7 +79,7 @@ def run_sweep(
         raise InputError(f"--jobs must be from 1 to {_MAX_JOBS}, and does not go with --scheduler.")
     grid, files = Grid(given, vary), {}
     points: list[tuple[Row, Path | Outcome, str]] = []
-    specs: dict[Path, Spec] = {}
+    specs: dict[Path, DesignSpec] = {}
     refusals = []
     for number, (values, point) in enumerate(grid.points(), start=1):
         try:

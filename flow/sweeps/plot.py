@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..report.images import house_style
+from ...kinds.report.images import house_style
 from .table import OK, Row, as_text
 
 _LABELS = {

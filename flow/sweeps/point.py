@@ -9,12 +9,12 @@ from pathlib import Path
 from pydantic import TypeAdapter
 from threadpoolctl import threadpool_limits
 
+from ...kinds.checks import failures
+from ...kinds.progress import silent
+from ...kinds.registry import structure_of
 from ...spec.errors import InfeasibleError, InputError, VerificationError
-from ...spec.reading import Spec
-from ..checks import failures
+from ...spec.tables import DesignSpec
 from ..folder import digest, replacing
-from ..kinds import kind_of
-from ..progress import silent
 from ..result import Result
 from ..specs import floating
 
@@ -28,14 +28,14 @@ class Outcome:
     cause: str = ""  # of a failure
 
 
-def evaluate(spec: Spec) -> Outcome:
+def evaluate(spec: DesignSpec) -> Outcome:
     """As `build` does, up to the fixed-point model and its checks."""
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded, to be limited)
 
     # On one thread, sums are taken in one order, so any worker gives the same figures.
     with _ONE_AT_A_TIME, threadpool_limits(1):
         try:
-            design = kind_of(spec).fixed(floating(spec, Path("spec"), silent), silent)
+            design = structure_of(spec).fixed(floating(spec, Path("spec"), silent), silent)
         except (InfeasibleError, InputError, VerificationError) as error:
             return Outcome(cause=str(error))
         if failed := failures(design.checks):
@@ -43,7 +43,7 @@ def evaluate(spec: Spec) -> Outcome:
         return Outcome(Result.of(design, None).figures)
 
 
-def record_of(spec: Spec, folder: Path) -> Path:
+def record_of(spec: DesignSpec, folder: Path) -> Path:
     identity = json.dumps([version("noiseshaper"), spec.model_dump(exclude_none=True)])
     return folder / f"{digest(identity.encode())[:24]}.json"
 

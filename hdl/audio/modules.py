@@ -4,10 +4,10 @@ import re
 from typing import Any
 
 from ...codegen.rendering import render
-from ...datapath.interpolator import Instruction
 from ..block import TEMPLATES
 from ..wires import Wire, converted
 from . import i2s, pacer, spline, upsampler
+from .interpolator import Instruction
 
 _ABOUT = {
     "i2s": "Receives I2S on the core's own clock, which must be 5 times the bit clock or more.",

@@ -11,8 +11,8 @@ from typing import Any
 
 from myhdl import Constant, always, always_comb, concat, intbv
 
-from ...datapath.interpolator import RATIO
 from ..wires import Wire, block, counter, flag, signed_word, word
+from .interpolator import RATIO
 
 FRAME_RATE = 48_000  # where the loop starts, and that of the test tone
 PLACE_BITS, SHOWN_FRACTION, VOLUME_BITS = 6, 15, 10

@@ -5,9 +5,9 @@ from typing import Any
 
 from myhdl import always, always_comb, concat
 
-from ...datapath.interpolator import ADDRESS_BITS, COEFFICIENT_BITS, RATIO, Instruction
 from ..wires import Wire, block, counter, flag, signed_word, word
 from .i2s import SAMPLE_BITS
+from .interpolator import ADDRESS_BITS, COEFFICIENT_BITS, RATIO, Instruction
 from .pacer import PLACE_BITS, VOLUME_BITS
 
 TONE_FRAMES, TONE_LEVEL = 48, 0.25

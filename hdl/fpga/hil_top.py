@@ -17,7 +17,7 @@ _FASTEST_CLOCK = 7e6
 _BAUD_ERROR = 0.02
 
 
-def _state_bits(register: Node) -> int:
+def _c_bits(register: Node) -> int:
     return 64 if c_type(register) == "int64_t" else 32
 
 
@@ -27,12 +27,12 @@ def _extended(signal: str, node: Node, bits: int) -> str:
 
 
 def _shown_bits(graph: Graph) -> int:
-    return sum(map(_state_bits, graph.registers)) or 8
+    return sum(map(_c_bits, graph.registers)) or 8
 
 
 def _with_its_state_shown(text: str, identity: Identity) -> str:
     """Synthesis cannot reach into a module, so the core gains a port. Its logic is untouched."""
-    words = [_extended(x.name, x, _state_bits(x)) for x in reversed(identity.graph.registers)]
+    words = [_extended(x.name, x, _c_bits(x)) for x in reversed(identity.graph.registers)]
     bits = _shown_bits(identity.graph)
     port = f"output reg  overload,\n    output wire [{bits - 1}:0] shown__state"
     shown = ",\n        ".join(words or ["8'd0"])
@@ -70,7 +70,7 @@ def hil_project(identity: Identity, core_text: str, target: Target) -> Project:
         "greeting": identity.greeting[::-1].hex(),
         "greeting_bits": 8 * len(identity.greeting),
         "last_greeting_byte": len(identity.greeting) - 1,
-        "state_bits": _shown_bits(graph),
+        "shown_bits": _shown_bits(graph),
         "last_state_byte": _shown_bits(graph) // 8 - 1,
         "word_bits": 8 * identity.word_bytes,
         "code_bits": 8 * identity.code_bytes,

@@ -65,7 +65,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Codes:
-    """What a modulator's pins stand for."""
+    """What a core's pins stand for."""
 
     levels: int
     band_edge: float  # in cycles a sample
@@ -82,6 +82,7 @@ class Project:
     facts: list[str]  # sentences for the user
     sample_rate: float | None = None
     codes: Codes | None = None
+    warning: str = ""  # Markdown for the README
 
     @property
     def top(self) -> str:

@@ -13,9 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...spec.filter import FilterSpec
 from ..arrays import Floats
-from ..transfer import Transfer
 from .curve import Factored
 from .mask import LOWER, UPPER, Mask
 
@@ -88,17 +86,6 @@ class Family:
     mask: Mask
     order: int
     given_poles: tuple[complex, ...]  # in s
-
-    @classmethod
-    def of(cls, spec: FilterSpec, mask: Mask, order: int) -> "Family":
-        poles = [complex(*pole) for pole in spec.poles or ()] + [0j] * order * (
-            spec.filter == "fir"
-        )
-        if not spec.is_continuous:
-            poles = [(pole - 1) / (pole + 1) for pole in poles]
-        elif mask.axis.is_discrete and spec.sample_rate:
-            poles = [pole / (2 * spec.sample_rate) for pole in poles]
-        return cls(mask, order, Transfer.from_roots((), poles).poles)
 
     @property
     def free_poles(self) -> int:

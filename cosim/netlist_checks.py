@@ -1,0 +1,158 @@
+"""Checks a synthesised FPGA project, gate by gate, before its bitstream is written."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..datapath.fixed_loop import to_words
+from ..datapath.graph import Graph
+from ..datapath.vectors import varied_samples
+from ..firmware_templates.protocol import whole_bytes
+from ..hdl.fpga.clocks import Clock
+from ..hdl.fpga.project import Project
+from ..model.arrays import Words
+from ..model.band import Band
+from ..model.spectrum import code_values, tone_result
+from ..spec.errors import VerificationError
+from .board_signals import AudioTest, uart_pins
+from .engine import CONTROL, INPUT, LOAD, OUTPUTS, RESET, VALID
+from .models import FixedEngine
+from .netlist import netlist_model
+from .pins import Bus, Module, Packed, PinModel
+from .programs import make_program
+from .sources import write_files
+
+_CORE_PROGRAM, _UART_SAMPLES = 1024, 40
+# A record lasts 1/50 s, so these bins are 1 kHz and 3 kHz.
+_RECORD_SECONDS, _TONE_BINS = 0.02, (20, 60)
+_AUDIO_EDGE = 20e3
+
+
+@dataclass(frozen=True)
+class NetlistFindings:
+    sentences: list[str]
+    sinad_db: tuple[float, float] | None = None  # left and right
+
+
+def top_module(project: Project) -> Module:
+    def bus(is_output: bool) -> Bus:
+        ports = (x for x in project.ports if x.is_output == is_output and x.name != "clock")
+        return Bus({port.name: port.width for port in ports})
+
+    divided = "u_clock.divided" if project.clock.halvings else None
+    return Module(project.top, "clock", bus(False), bus(True), divided)
+
+
+def _gate_level(netlist: bytes, family: str, module: Module, inputs: Packed) -> Packed:
+    with tempfile.TemporaryDirectory() as scratch:
+        return netlist_model(netlist, module, family, Path(scratch)).run(inputs)
+
+
+def core_difference(
+    netlist: bytes, family: str, name: str, graph: Graph, program: Words
+) -> str | None:
+    """Between the netlist's module `name` and its graph, on a program that loads no state."""
+    inputs = Bus({"rst": 1, "in_valid": 1, "in_data": graph.input.width})
+    outputs = Bus(dict(zip(OUTPUTS, (1, graph.output.width, 1), strict=True)))
+    is_reset, is_valid = (program[:, CONTROL] & bit != 0 for bit in (RESET, VALID))
+    clocks = np.where(is_valid & ~is_reset, graph.clocks, 1)
+    given = np.zeros(clocks.sum(), inputs.word)
+    given[clocks.cumsum() - clocks] = inputs.packed(
+        {"rst": is_reset, "in_valid": is_valid, "in_data": program[:, INPUT]}
+    )
+    found = _gate_level(netlist, family, Module(name, "clk", inputs, outputs), given)
+    expected = outputs.packed(dict(zip(OUTPUTS, FixedEngine(graph).trace(program).T, strict=False)))
+    return outputs.difference(found[clocks.cumsum() - 1], expected, "step")
+
+
+def _checked_core(project: Project, netlist: bytes, amplitude: float) -> str:
+    """No input of the top level overloads the core, so it is also simulated alone."""
+    name, graph = project.checked
+    program = make_program(graph, amplitude, _CORE_PROGRAM)
+    program = program[: np.argmax(program[:, CONTROL] & LOAD != 0) or None]
+    if difference := core_difference(netlist, project.target.board.family, name, graph, program):
+        raise VerificationError(
+            f"the synthesised {name} differs from the fixed-point model: {difference}. Nothing "
+            "was written. Run verify. If that passes, try another version of Yosys."
+        )
+    return (
+        f"The synthesised {name} equals the fixed-point model in {len(program):,} simulated steps."
+    )
+
+
+def _checked_top(project: Project, netlist: bytes, inputs: Packed) -> Packed:
+    """What the netlist's output pins do."""
+    module = top_module(project)
+    ideal = replace(project, clock=Clock(project.clock.frequency)) if project.clock.pll else project
+    with tempfile.TemporaryDirectory() as folder:
+        write_files(scratch := Path(folder), {k: v.encode() for k, v in ideal.verilog.items()})
+        expected = PinModel.of_verilog(list(ideal.verilog), module, scratch).run(inputs)
+    for name in module.outputs.widths:
+        if not np.ptp(module.outputs.value(expected, name)):
+            raise VerificationError(
+                f"in a simulation of {project.top}, {name} never changes. Nothing was written. "
+                "Run verify."
+            )
+    found = _gate_level(netlist, project.target.board.family, module, inputs)
+    if difference := module.outputs.difference(found, expected):
+        raise VerificationError(
+            f"the synthesised {project.top} differs from its Verilog: {difference}. Nothing was "
+            "written. This is a fault of the synthesis: try another version of Yosys."
+        )
+    return found
+
+
+def _equal(project: Project, found: Packed, stimuli: str) -> str:
+    return (
+        f"The whole netlist of {project.top} equals its Verilog on each of {found.size:,} "
+        f"simulated clocks, with {stimuli}."
+    )
+
+
+def _audio_findings(project: Project, netlist: bytes, rate: float) -> NetlistFindings:
+    module, clock, record = (
+        top_module(project),
+        project.clock.frequency,
+        round(rate * _RECORD_SECONDS),
+    )
+    left, right = (fft_bin * rate / record for fft_bin in _TONE_BINS)
+    test, is_active_low = AudioTest((left, right), _RECORD_SECONDS), project.target.board.active_low
+    found = _checked_top(
+        project, netlist, test.pins(module.inputs, clock, "button" in is_active_low)
+    )
+    equal = _equal(project, found, "tones, noise, the mute and the button")
+    if not (codes := project.codes):
+        return NetlistFindings([equal])
+    samples = found[round(test.starts * clock) :: round(clock / rate)][:record]
+    edge, sinad = min(codes.band_edge * rate, _AUDIO_EDGE), []
+    for side, fft_bin in zip(("left", "right"), _TONE_BINS, strict=True):
+        spare_pins = module.outputs.widths[side] - project.checked[1].output.width
+        values = code_values(module.outputs.value(samples, side) >> spare_pins, codes.levels)
+        sinad.append(tone_result(values, fft_bin, Band(0, edge / rate), 0, spread=2).sqnr_db)
+    heard = (
+        f"From I2S to the pins, simulated gate by gate, the SINAD up to {edge / 1e3:.3g} kHz is "
+        f"{sinad[0]:.1f} dB on the left (1 kHz) and {sinad[1]:.1f} dB on the right (3 kHz), with "
+        "ideal edges."
+    )
+    return NetlistFindings([heard, equal], (sinad[0], sinad[1]))
+
+
+def _uart_findings(project: Project, netlist: bytes, amplitude: float) -> NetlistFindings:
+    bits = project.checked[1].input.width
+    words = to_words(varied_samples(amplitude, _UART_SAMPLES, seed=1), bits)
+    inputs = uart_pins(top_module(project).inputs, project.oscillator, words, whole_bytes(bits))
+    found = _checked_top(project, netlist, inputs)
+    return NetlistFindings([_equal(project, found, "good and bad requests")])
+
+
+def checked_netlist(project: Project, netlist: bytes, amplitude: float) -> NetlistFindings:
+    """Raises VerificationError if it differs from the project's Verilog, or its core from the
+    fixed-point model. `amplitude` is one at which the core is meant to work."""
+    core = _checked_core(project, netlist, amplitude)
+    if project.sample_rate:
+        found = _audio_findings(project, netlist, project.sample_rate)
+    else:
+        found = _uart_findings(project, netlist, amplitude)
+    return replace(found, sentences=[*found.sentences, core])

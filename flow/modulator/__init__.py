@@ -1,1 +1,0 @@
-"""The delta-sigma modulator, from its spec to its report."""

@@ -1,0 +1,137 @@
+"""Levels 3 and 4 of "verified" for a driver's Verilog as it lies on disk."""
+
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from ....cosim.processes import beside
+from ....cosim.sources import Sources
+from ....cosim.tools import symbiyosys
+from ....spec.errors import ToolError
+from ...checks import Check
+from ...code_checks import guarded, module_checks
+from ...progress import Progress
+from ...stored_checks import false_figures, stored_figures_check
+from ...structure import Stimulus
+from ..checks import scatter_db
+from ..records import AtBridge, ClassDDesign
+from .bench import DriverModel
+from .bridge import bridge_checks, measure_bridge
+from .formal import proof_fault
+from .gate_logic import GATES
+from .rules import broken_rule, modelled_gates, rough_program, stopping_program
+from .verilog import proof_files
+
+_MODELLED_CLOCKS, _RULED_CLOCKS = 20_000, 1_000_000
+FORMAL_PROOF = "formal_proof"  # the id of its check
+_PROVED = "Proved: a leg's switches are never on together, nor is the dead time ever short"
+
+
+def _broken_on_purpose(verilog: bytes, has_dead_time: bool) -> bytes:
+    """The low switch of leg a skips the dead time. If there is none, it joins the high one."""
+    cause = b"high_a" if has_dead_time else b"leg_a_next_high"
+    return re.sub(rb"\blow_a\s*<=\s*leg_a_next_low", rb"\g<0> || " + cause, verilog)
+
+
+def _formal_checks(design: ClassDDesign, sources: Sources) -> list[Check]:
+    name, path = sources.name, f"rtl/{sources.name}_driver.v"
+    engine, verilog = f"{path} in SymbiYosys", sources.read(path)
+    try:
+        symbiyosys()
+    except ToolError as missing:
+        return [Check(FORMAL_PROOF, 3, _PROVED, engine, None, str(missing))]
+
+    def fault_of(text: bytes) -> str | None:
+        with tempfile.TemporaryDirectory() as scratch:
+            return proof_fault(name, text, proof_files(name, design.built.driver), Path(scratch))
+
+    fault = fault_of(verilog)
+    caught = fault_of(_broken_on_purpose(verilog, design.built.driver.pulses.dead > 0))
+    is_caught = bool(caught and caught.endswith("is broken"))
+    return [
+        Check(
+            FORMAL_PROOF,
+            3,
+            _PROVED,
+            engine,
+            not fault,
+            fault or "by induction, for all inputs and any loop",
+        ),
+        Check(
+            "proof_can_fail",
+            4,
+            "The proof fails on a copy that is broken on purpose",
+            engine,
+            is_caught,
+            caught or "it passed",
+        ),
+    ]
+
+
+def _gate_checks(design: ClassDDesign, model: DriverModel) -> list[Check]:
+    driver, loop = design.built.driver, design.built.loop
+    program = rough_program(driver, _MODELLED_CLOCKS)
+    wrong = model.trace(program) ^ modelled_gates(driver, loop, program)
+    detail = f"{len(program):,} clocks with overloads, resets, and samples early, late and missing"
+    if wrong.any():
+        clock = int(wrong.astype(bool).argmax())
+        detail = f"{GATES[int(wrong[clock]).bit_length() - 1]} first differs at clock {clock}"
+    program = np.vstack([rough_program(driver, _RULED_CLOCKS), stopping_program(driver)])
+    broken, warnings = broken_rule(driver, program, model.trace(program)), model.warnings()
+    return [
+        Check(
+            "gates_equal",
+            3,
+            "The gates equal those of the MyHDL logic round the fixed-point loop",
+            model.label,
+            not wrong.any(),
+            detail,
+        ),
+        Check(
+            "gate_rules",
+            3,
+            "The gates keep the dead time and the shortest pulse, and are off when they must be",
+            model.label,
+            not broken,
+            broken or f"{len(program):,} clocks",
+        ),
+        Check(
+            "no_warning", 3, "No warning", model.label, not warnings, warnings or model.strictness
+        ),
+    ]
+
+
+def _stored_figures_check(design: ClassDDesign, found: AtBridge) -> Check:
+    tolerances = {"sinad_db": 2 * scatter_db(design), "gain_db": 0.1, "switching": 0.02}
+    tolerances["leg_frequency"] = 0.02 * design.spec.sample_rate
+    wrong = false_figures("fixed.bridge", design.built.bridge, found, tolerances)
+    return stored_figures_check(wrong, 3, "figures at the bridge")
+
+
+def _simulated_checks(design: ClassDDesign, sources: Sources) -> list[Check]:
+    with tempfile.TemporaryDirectory() as scratch:
+        model = DriverModel(sources, design.built.driver, Path(scratch))
+        checks, found = _gate_checks(design, model), measure_bridge(design, model)
+    return [
+        *checks,
+        *bridge_checks(design, found, model.label),
+        _stored_figures_check(design, found),
+    ]
+
+
+def driver_checks(
+    design: ClassDDesign, stimulus: Stimulus, folder: Path, progress: Progress
+) -> list[Check]:
+    progress("Proving and simulating the driver; Yosys takes a minute the first time")
+    name, loop = design.spec.name, design.built.loop
+    sources, path = Sources(folder, name, loop), f"rtl/{name}_driver.v"
+
+    def others() -> list[Check]:
+        of_loop = module_checks(f"{name}_loop", loop, stimulus, folder)
+        return [*of_loop, *guarded(path, lambda: _formal_checks(design, sources))]
+
+    # These mostly wait for other programs.
+    with beside(others) as waiting:
+        return [*guarded(path, lambda: _simulated_checks(design, sources)), *waiting.result()]

@@ -1,0 +1,183 @@
+"""The graph inside a driver: the modulator, with a gentle start, rest on silence, and correction.
+
+Its input word holds, from the top down: the sample, the bridge's error and that error's moment if
+the dead time is corrected, and a request to fade out if the stop is soft. The error and the moment
+are in offset binary. One code past the last level tells the bridge to rest.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....datapath.builder import Builder, Value
+from ....datapath.digits import cheapest_between, round_to_bits
+from ....datapath.graph import Graph
+from ....model.pulses import Pulses
+from ..horizon.netlist import Correction, Layout, add_modulator, input_name, pipelined
+
+# The gates turn off when no sample has come for this many periods.
+WATCHDOG_SAMPLES = 4
+# Clocks that the gate logic adds: one from a code to the gates, and three from them to the loop.
+_LOGIC_DELAY = 4
+_LIMIT_FRACTION = 11
+_MOMENT_BITS = 14
+
+
+@dataclass(frozen=True)
+class Driver:
+    """What the loop and the logic round it must agree on."""
+
+    pulses: Pulses
+    input_bits: int
+    corrects: bool
+    sense_clocks: int  # by which the current's sign is known to come late
+    stops_softly: bool
+    clip: float  # of full scale
+    fade_samples: int  # a power of two
+    silent_samples: int
+
+    @property
+    def watchdog_clocks(self) -> int:
+        return WATCHDOG_SAMPLES * self.pulses.clocks
+
+    @property
+    def area_bits(self) -> int:
+        """For two legs that are wrong on every clock, until the watchdog has acted."""
+        return (2 * (self.watchdog_clocks + 2)).bit_length() + 1
+
+    @property
+    def moment_bits(self) -> int:
+        return ((self.watchdog_clocks + 2) ** 2).bit_length() + 1
+
+    @property
+    def moment_dropped_bits(self) -> int:
+        return max(self.moment_bits - _MOMENT_BITS, 0)
+
+    @property
+    def field_bits(self) -> tuple[int, int, int]:
+        """Of the fields below the sample: the error, the moment and the request to fade."""
+        kept = self.moment_bits - self.moment_dropped_bits
+        return self.area_bits * self.corrects, kept * self.corrects, int(self.stops_softly)
+
+    @property
+    def stop_samples(self) -> int:
+        """From the fall of enable until the gates are off, if the stop is soft."""
+        return self.fade_samples + 2 * self.silent_samples
+
+    @property
+    def rest_code(self) -> int:
+        return self.pulses.levels
+
+
+def fade_samples(osr: float) -> int:
+    """At least 100 periods of the band's edge: 5 ms for audio."""
+    return 1 << math.ceil(math.log2(200 * osr))
+
+
+def silent_samples(osr: float) -> int:
+    return 1 << math.ceil(math.log2(4 * osr))
+
+
+def _limited(build: Builder, driver: Driver, sample: Value, fading: Value | None) -> Value:
+    """The sample, held within a limit that opens slowly, or at once at a zero crossing."""
+    build.group = "Limit: it opens slowly, or at once when the signal is inside it"
+    fraction = driver.fade_samples.bit_length() - 1
+    # At least one coarse bit past the level, so that the level itself passes unharmed.
+    coarse_bits = min(_LIMIT_FRACTION, sample.fraction, fraction)
+    least = 1 << (fraction - coarse_bits)
+    top = min(math.floor(driver.clip * 2**coarse_bits) + 1, 2**coarse_bits) * least
+    opening = build.register("opening", (0, top), fraction, least, "in full scale")
+    limit = build.floor("limit", opening, coarse_bits)
+    coarse = build.floor("coarse_sample", sample, coarse_bits)
+    is_above = build.at_least("is_above", build.add("excess", [coarse, -limit]), 0)
+    clears_floor = build.at_least("clears_floor", build.add("clearance", [coarse, limit]), 0)
+    ceiling = build.extended("ceiling", limit, sample.fraction)
+    floor = build.extended("bottom", -limit, sample.fraction)
+    raised = build.select("raised", clears_floor, sample, floor)
+    held = build.select("held_within", is_above, ceiling, raised)
+
+    tick, full = build.constant(2.0**-fraction), build.constant(top * 2.0**-fraction, fraction)
+    wider = build.clamp("wider", build.add("one_more", [opening, tick]), (0, top))
+    opened = build.select("if_not_above", clears_floor, full, wider)
+    following = build.select("opened", is_above, wider, opened)
+    if fading:
+        closer = build.clamp("closer", build.add("one_less", [opening, -tick]), (0, top))
+        is_loud = build.beyond("is_loud", coarse, (-1, 0))
+        closed = build.select("closed", is_loud, closer, build.constant(0, fraction))
+        following = build.select("next_opening", fading, closed, following)
+    build.update(opening, following)
+    return build.clamp("limited", held, sample.node.range)
+
+
+def _is_silent(build: Builder, driver: Driver, sample: Value) -> Value:
+    build.group = "Silence"
+    most = driver.silent_samples
+    zeros = build.register("zeros", (0, most), 0, most, "samples in a row that were 0")
+    more = build.clamp(
+        "more_zeros", build.add("one_zero_more", [zeros, build.constant(1)]), (0, most)
+    )
+    is_sound = build.beyond("is_sound", sample, (0, 0))
+    following = build.select("next_zeros", is_sound, build.constant(0, 0), more)
+    build.update(zeros, following)
+    return build.at_least("is_silent", following, most)
+
+
+def _correction(
+    build: Builder, layout: Layout, driver: Driver, word: Value, age: float
+) -> Correction:
+    """`age` is in clocks: from the last one counted to the centre of this sample's pulse."""
+    build.group = "What the bridge gave beyond what it was told to"
+    area_bits, moment_bits, lowest = driver.field_bits
+    unsigned = build.low_bits("fields", word, sum(driver.field_bits))
+    area, moment = (
+        build.add(
+            name,
+            [
+                build.field(f"{name}_field", unsigned, start, bits),
+                build.constant(-(2.0 ** (bits - 1))),
+            ],
+            note,
+        )
+        for name, start, bits, note in (
+            ("area", lowest + moment_bits, area_bits, "in clocks of one leg"),
+            ("moment", lowest, moment_bits, "the same, times its age in clocks"),
+        )
+    )
+    steps, clocks = driver.pulses.steps_a_clock, driver.pulses.clocks
+    error = build.multiply("bridge_error", area, round_to_bits(steps, 18), "in steps")
+    waited = [build.multiply("waited", area, age)] if age else []
+    total = build.add("whole_moment", [moment.shifted(driver.moment_dropped_bits), *waited])
+    scaled = build.multiply("scaled_moment", total, round_to_bits(steps / clocks, 9))
+    weight = layout.modulator.weight
+    gained = (weight.transition - np.eye(weight.order)) @ weight.feed
+    slacks = 4e-3 * np.abs(gained) + 1e-4 * np.abs(weight.feed)
+    ageing = tuple(
+        cheapest_between(x - s, x + s)
+        for x, s in zip(gained.tolist(), slacks.tolist(), strict=True)
+    )
+    return Correction(
+        error, build.floor("bridge_moment", scaled, 10, "in steps times samples"), ageing
+    )
+
+
+def _graph(layout: Layout, driver: Driver, latency: int) -> Graph:
+    build, below = Builder(), sum(driver.field_bits)
+    fraction = driver.input_bits - 1
+    word = build.input(input_name(layout), driver.input_bits + below, fraction + below)
+    build.group = "The input word's fields"
+    sample = build.floor("audio", word, fraction, "in full scale")
+    fading = build.field("is_fading", word, 0, 1) if driver.stops_softly else None
+    limited = _limited(build, driver, sample, fading)
+    is_silent = _is_silent(build, driver, limited)
+    age = latency + _LOGIC_DELAY + driver.sense_clocks + (driver.pulses.clocks - 1) / 2
+    correction = _correction(build, layout, driver, word, age) if driver.corrects else None
+    ends = add_modulator(build, layout, limited, correction, is_silent)
+    code = build.select("command", is_silent, build.constant(driver.rest_code, 0), ends.code)
+    return pipelined(build.finish(code, ends.overload, ends.wanted), layout)
+
+
+def driver_graph(layout: Layout, driver: Driver) -> Graph:
+    """The error's age depends on the graph's own clocks, so a first graph finds those."""
+    clocks = _graph(layout, driver, layout.clocks).clocks
+    return replace(_graph(layout, driver, clocks), clocks=clocks)

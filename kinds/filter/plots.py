@@ -1,0 +1,116 @@
+"""The response over its mask, before and after rounding."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...model.arrays import Floats
+from ...model.masks.mask import DB, LOWER, UPPER, Mask
+from ..report.images import FIXED, FLOATING, LIMIT, images, new_figure
+from .records import FilterDesign, Stage
+
+_STYLES = {
+    "floating": {"color": FLOATING},
+    "sampled": {"color": "#1e7b34"},
+    "rounded": {"color": FIXED, "linestyle": (0, (4, 2))},
+}
+
+
+def _frequencies(design: FilterDesign, low: float, high: float, is_log: bool) -> Floats:
+    """With each band edge from both sides, and each root's own frequency."""
+    mask = design.floating.mask
+    marks = [mask.axis.frequency(mask.edges) * (1 + side) for side in (-1e-9, 1e-9)]
+    for stage in design.stages:
+        marks.append(stage.mask.axis.frequency(np.abs(stage.mask.axis.curve(stage.transfer).roots)))
+    even = (np.geomspace if is_log else np.linspace)(low or high * 1e-6, high * (1 - 1e-9), 1500)
+    points = np.unique(np.concatenate([even, *marks]))
+    return points[(even[0] <= points) & (points <= even[-1])]
+
+
+def _on_axis(mask: Mask, frequencies: Floats) -> tuple[Floats, Floats]:
+    frequencies = frequencies[frequencies < mask.axis.nyquist * (1 - 1e-10)]
+    return frequencies, np.array([mask.axis.position(each) for each in frequencies.tolist()])
+
+
+def _values(stage: Stage, frequencies: Floats, of_phase: bool) -> tuple[Floats, Floats]:
+    frequencies, w = _on_axis(stage.mask, frequencies)
+    curve = stage.mask.axis.curve(stage.transfer)
+    if not of_phase:
+        return frequencies, DB * curve.log_gain(w)
+    if stage.mask.is_of_phase:
+        return frequencies, np.degrees(curve.phase(w))
+    # Rounding may leave a zero just outside the circle, which turns the phase the other way.
+    turns = (
+        curve.phase(w)
+        - np.pi * curve.powers[(curve.roots.real > 0) & (curve.roots.imag == 0)].sum()
+    )
+    return frequencies, np.degrees(np.angle(np.exp(1j * turns)))
+
+
+def _draw(axes: Axes, design: FilterDesign, frequencies: Floats, of_phase: bool) -> None:
+    mask = design.floating.mask
+    for stage in design.stages:
+        axes.plot(*_values(stage, frequencies, of_phase), label=stage.title, **_STYLES[stage.title])  # pyright: ignore[reportArgumentType]
+    axes.set(xlim=frequencies[[0, -1]], ylabel="Phase, degrees" if of_phase else "Gain, dB")
+    axes.set_xlabel(f"Frequency, {mask.unit}" + " at one sample a second" * _has_no_rate(design))
+    if of_phase != mask.is_of_phase:
+        return
+    frequencies, w = _on_axis(mask, frequencies)
+    limits = [mask.scale * mask.envelope(side, w) for side in (LOWER, UPPER)]
+    drawn = np.concatenate(limits)
+    drawn, shown = drawn[np.isfinite(drawn)], _values(design.floating, frequencies, of_phase)[1]
+    top = max(drawn.max(), shown.max())
+    bottom = min(drawn.min(), max(shown.min(), drawn.min() - (360 if of_phase else 25)))
+    bottom, top = bottom - 0.12 * (top - bottom), top + 0.12 * (top - bottom)
+    for limit, edge, label in zip(limits, (bottom, top), ("mask", None), strict=True):
+        limit = np.where(np.isfinite(limit), limit, np.nan)
+        axes.fill_between(frequencies, limit, edge, color=LIMIT, alpha=0.12, linewidth=0)
+        axes.plot(frequencies, limit, color=LIMIT, linewidth=0.9, label=label)
+    axes.set_ylim(bottom, top)
+
+
+def _mark_single_frequencies(axes: Axes, mask: Mask) -> None:
+    """A bound at an end of the axis is marked at that end of the plot."""
+    for limit in (each for each in mask.limits if each.low == each.high):
+        place = np.clip(mask.axis.frequency(limit.low), *axes.get_xlim())
+        level = mask.scale * limit.values(np.clip([limit.low], 1e-30, 1e30))[0]
+        axes.plot(place, level, "v" if limit.side == UPPER else "^", color=LIMIT, clip_on=False)
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(min(bottom, level - 3), max(top, level + 3))
+
+
+def _has_no_rate(design: FilterDesign) -> bool:
+    return not (design.spec.is_continuous or design.spec.sample_rate)
+
+
+def plot_images(design: FilterDesign) -> dict[str, str]:
+    mask, spec = design.floating.mask, design.spec
+    edges = mask.axis.frequency(mask.edges if mask.edges.size else np.ones(1))
+    is_log = spec.is_continuous or edges[0] < 0.05 * spec.nyquist
+    low, high = edges[0] / 5 * is_log, edges[-1] * 5 if spec.is_continuous else spec.nyquist
+    whole = _frequencies(design, low, high, is_log)
+    scale = "log" if is_log else "linear"
+
+    def response() -> Figure:
+        figure, [axes] = new_figure(height=3.8)
+        _draw(axes, design, whole, mask.is_of_phase)
+        _mark_single_frequencies(axes, mask)
+        axes.set_xscale(scale)
+        axes.legend()
+        return figure
+
+    def details() -> Figure:
+        figure, (near, other) = new_figure(2)
+        _, w = _on_axis(mask, whole)
+        gaps = mask.envelope(UPPER, w) - mask.envelope(LOWER, w)
+        nearest = min(mask.on_side(LOWER), key=lambda x: gaps[x.holds_at(w)].min(initial=np.inf))
+        first, last = np.clip(mask.axis.frequency([nearest.low, nearest.high]), low, high)
+        if not first < last:
+            first, last = max(first / 2, low), min(max(2 * last, high / 100), high)
+        _draw(near, design, _frequencies(design, first, last, is_log), mask.is_of_phase)
+        near.set(xscale=scale if last > 10 * first else "linear", title=f"Close up: {nearest.name}")
+        _draw(other, design, whole, not mask.is_of_phase)
+        other.set(xscale=scale, title="What the mask leaves free")
+        return figure
+
+    return images(response, details)

@@ -1,0 +1,47 @@
+"""What a filter's graph does, read from the graph itself."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ....datapath.graph import Graph, Node, Op
+from ....datapath.worst_case import LinearGraph
+from ....model.arrays import Complexes, Floats
+from ....model.gains import StateSpace, worst_case_gains
+from ....model.transfer import delta
+
+
+def nearest_of(graph: Graph) -> Node:
+    """The output word before it is saturated."""
+    node = graph.output
+    while node.op in (Op.WIDEN, Op.CLAMP):
+        node = node.operands[0]
+    return node
+
+
+@dataclass(frozen=True)
+class LinearFilter:
+    """From the input word, the remainders and a constant 1, to the unsaturated output word."""
+
+    system: StateSpace
+
+    @classmethod
+    def of(cls, graph: Graph) -> Self:
+        return cls(LinearGraph(graph).system([nearest_of(graph)]).balanced())
+
+    def response(self, frequencies: Floats) -> Complexes:
+        """From word to word."""
+        system, identity = self.system, np.eye(len(self.system.a))
+        change, source = system.a - identity, system.b[:, 0]
+        states = [
+            np.linalg.solve(point * identity - change, source) for point in delta(frequencies)
+        ]
+        return np.reshape(states, (frequencies.size, -1)) @ system.c[0] + system.d[0, 0]
+
+    def error_bound(self) -> float:
+        """In last bits: how far the output can be from the exact response, for any input.
+
+        Below 1, a whole number that near to a response that has died away is 0.
+        """
+        return float(worst_case_gains(self.system).peak[0, 1:].sum())

@@ -1,0 +1,142 @@
+"""A modulator's figures, and how they are put in words for headers, the report and the terminal."""
+
+import math
+from functools import partial
+
+from ....model.band import Band
+from ....model.impulse import proved_by_l1
+from ....model.norms import amplitude_db, gain_limits, in_band_db, peak_gain, power_gain
+from ....model.stimuli import RECORD, tone_bin
+from ....model.transfer import Transfer
+from ...summary import Summary
+from ..figures import depth_figures, headline, ntf_rows, simulated_rows, sqnr_label, title
+from .checks import keeps_the_proved_level
+from .coefficients import lowpass_stf
+from .records import CifbDesign
+
+# Noise this far below the quantiser's no longer counts.
+NEGLIGIBLE_SHARE = 0.01
+
+
+def ntf_figures(design: CifbDesign, ntf: Transfer) -> dict[str, float]:
+    return depth_figures(ntf, partial(in_band_db, ntf), design.band)
+
+
+def floating_stf(design: CifbDesign) -> Transfer:
+    flat = design.spec.hardware.signal_transfer == "flat"
+    return Transfer() if flat else lowpass_stf(design.ntf)
+
+
+def gain_above_the_tests(design: CifbDesign) -> float:
+    """The range is measured with tones up to a third of the band. Higher ones may gain more."""
+    stf, band = floating_stf(design), design.band.unweighted
+    return peak_gain(stf, band) / peak_gain(stf, Band(0, tone_bin(band) / RECORD))
+
+
+def floating_proof(design: CifbDesign, of_words: bool = False) -> float | None:
+    """The input that the l1 norm proves safe. With dither, it waits for `build` to choose that.
+
+    An input may be rounded past the level, unless it is `of_words` already.
+    """
+    spec, fixed = design.spec, design.fixed
+    if spec.hardware.dither and not fixed:
+        return None
+    span, rounding = fixed.dither_span if fixed else 0.0, 0 if of_words else 2.0**-design.input_bits
+    return proved_by_l1(design.ntf, spec.levels, span, floating_stf(design), rounding)
+
+
+def quantiser_noise(design: CifbDesign) -> float:
+    """The in-band power, in full scale, if the quantiser's error were white and uniform."""
+    return design.spec.step**2 / 12 * power_gain(design.ntf, design.band)
+
+
+def input_noise(design: CifbDesign, bits: int) -> float:
+    """The in-band power of rounding the input to words."""
+    return 4.0 ** (1 - bits) / 12 * power_gain(Transfer(), design.band)
+
+
+def expected_noise(design: CifbDesign) -> float:
+    """The linear model's in-band noise power, in full scale.
+
+    The input's own rounding counts for little, as some inputs are exact. It only keeps an NTF
+    that is far deeper than the input from asking for words without end.
+    """
+    return quantiser_noise(design) + NEGLIGIBLE_SHARE * input_noise(design, design.input_bits)
+
+
+def _comparison(
+    design: CifbDesign, ntfs: list[Transfer], depths: list[dict[str, float]]
+) -> list[tuple[str, ...]]:
+    """Rows of a label, the floating figure, and the fixed-point one if there is one."""
+    fixed = design.fixed
+    rows = ntf_rows(ntfs, depths, design.criteria)
+    proved = [floating_proof(design), *([fixed.proved_input] if fixed else [])]
+    if any(proved):
+        rows.insert(0, ("Safe input, proved", *(f"{x:g}" if x else "no proof" for x in proved)))
+    if fixed:
+        return simulated_rows(design.spec, fixed.floating, fixed.simulated) + rows
+    if design.searched:
+        rows.insert(0, (sqnr_label(design.spec), f"{design.searched.peak_sqnr_db:.1f} dB"))
+    return rows
+
+
+def cautions(design: CifbDesign) -> list[str]:
+    """What a user might not expect of this design."""
+    fixed, notes = design.fixed, []
+    excess = input_noise(design, design.input_bits) / max(quantiser_noise(design), 1e-300)
+    if excess > 0.25:
+        remedy = " Raise hardware.input_bits." if design.input_bits < 32 else ""
+        notes.append(
+            f"Rounding the input to {design.input_bits} bits costs about "
+            f"{10 * math.log10(1 + excess):.0f} dB of what the NTF could give.{remedy}"
+        )
+    if not fixed:
+        return notes
+    simulated = fixed.simulated
+    if not keeps_the_proved_level(design, fixed):
+        notes.append(
+            f"Rounding lowers the input that is proved safe to {fixed.proved_input:g}. For more, "
+            "raise hardware.input_bits, or lower stability.l1."
+        )
+    low, high = amplitude_db(gain_limits(fixed.stf, design.band))
+    highest = amplitude_db(peak_gain(fixed.stf))
+    if max(-low, highest) > 0.1:
+        notes.append(
+            f"The signal's gain runs from {low:z.1f} to {high:z.1f} dB across the band, and peaks "
+            f"at {highest:z.1f} dB. The stable input falls as it rises."
+        )
+    if simulated.gain_error_db > 0.1:
+        notes.append(
+            f"In simulation the signal's gain strays by {simulated.gain_error_db:.2f} dB from the "
+            "linear model's, as the loop's gain is low. Raise stability.hinf, osr or levels."
+        )
+    recovers = simulated.recovery_input
+    if recovers is not None and recovers < simulated.stable_input - 0.01:
+        notes.append(f"After an overload, the loop settles once the input is {recovers:g} or less.")
+    return notes
+
+
+def summary(design: CifbDesign) -> Summary:
+    hardware, verdict = "", "The loop has not been simulated, and may be unstable: build finds out."
+    if design.searched:
+        verdict = (
+            f"The floating model passes the long test up to {design.spec.stability.max_input:g}. "
+            "Nothing is verified yet: build does that."
+        )
+    if fixed := design.fixed:
+        words = ", ".join(str(stage.bits) for stage in fixed.integrators)
+        hardware = (
+            f"Integrators of {words} bits; {fixed.graph.adders} adders; "
+            f"{design.input_bits}-bit input"
+        )
+        verdict = f"Verified, for inputs up to {fixed.simulated.stable_input:g} of full scale"
+    ntfs = [design.ntf, *([fixed.ntf] if fixed else [])]
+    depths = [ntf_figures(design, ntf) for ntf in ntfs]
+    return Summary(
+        title(design.spec, design.order, design.band),
+        _comparison(design, ntfs, depths),
+        hardware,
+        cautions(design),
+        verdict,
+        headline(fixed.simulated if fixed else None, design.order) | depths[-1],
+    )

@@ -1,0 +1,268 @@
+"""From the floating design to a fixed-point one that passes levels 1 and 2."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from ....datapath.adder_trees import logic_cost
+from ....datapath.fixed_loop import fixed_loops
+from ....datapath.graph import MAX_WORD_BITS, Graph, WordTooWideError
+from ....model.criteria import peak_bound
+from ....model.impulse import proved_by_l1
+from ....model.norms import peak_gain
+from ....model.stability import EDGE_MARGIN
+from ....spec.errors import InfeasibleError
+from ...checks import failures
+from ...loop_checks import LEAST_STABLE_INPUT
+from ...progress import Progress
+from ...realiser import Realiser
+from ..checks import MAX_GAIN_ERROR_DB, required_input
+from ..keys import MAX_ORDER
+from ..simulation import Simulated, lost_input
+from .best_sqnr import best_design
+from .checks import MIN_SQNR, design_checks, keeps_the_proved_level, model_checks, promised_input
+from .coefficients import Cifb
+from .figures import expected_noise, floating_stf
+from .layout import Layout
+from .netlist import cifb_graph
+from .problem import kept_for_the_proof
+from .proof import proved_input
+from .records import CifbDesign, FixedCifb, Integrator
+from .rounding import RoundingGoal, round_coefficients
+from .simulation import choose_dither_span, floating_loops, simulate
+from .word_lengths import ScalingGoal, WordChoice, choose_words
+
+# Shares of max_loss_db. The rest is kept for the scatter of measuring it.
+_COEFFICIENT_SHARE = 0.2
+_WORD_SHARE = 0.4
+# Of the l1 norm that is kept back for a proof, what stays once the coefficients are rounded.
+_ROUNDING_SHARE = 0.7
+_PROOF_SHARE = 0.9
+# A given NTF's peak gain may grow by this factor in rounding, if its bound allows.
+_PEAK_GROWTH = 1.01
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    coefficient_loss: float  # as shares of the usual
+    word_loss: float
+    headroom: float
+
+
+# The noise model is linear and the loop is not, so each try that fails is followed by a safer one.
+_ATTEMPTS = (
+    _Attempt(1, 1, 1.25),
+    _Attempt(0.8, 0.6, 1.25),
+    _Attempt(0.5, 0.3, 1.6),
+    _Attempt(0.2, 0.1, 2),
+    _Attempt(0.05, 0.01, 3),
+    _Attempt(0.01, 0.001, 4),
+)
+# Fewer digits for longer words. A low-pass signal path is chosen for size, so it tries these too.
+_SMALLER = (_Attempt(2.25, 0.75, 1.25), _Attempt(3, 0.5, 1.25), _Attempt(3.5, 0.5, 1.25))
+
+
+@dataclass(frozen=True, eq=False)
+class _Hardware:
+    layout: Layout
+    choices: list[WordChoice]
+    graph: Graph
+
+
+def _refuse_if_unstable(design: CifbDesign, floating: Simulated) -> None:
+    spec = design.spec
+    lower = 'Use objective = "sqnr" with stability.max_input, or lower stability.hinf or order'
+    lower = "Give an ntf with a lower peak gain" if spec.ntf else lower
+    remedy = f"{lower}, or raise levels" + ", or turn off hardware.dither" * spec.hardware.dither
+    if lost := lost_input(floating):
+        raise InfeasibleError(
+            f"the loop is unstable in simulation, or too coarse to be of use: a tone at {lost:g} "
+            f"of full scale comes out with more noise than signal. {remedy}."
+        )
+    if floating.stable_input >= required_input(spec):
+        return
+    if not floating.stable_input:
+        raise InfeasibleError(
+            f"the loop is unstable in simulation: with {spec.levels} levels and a peak gain of "
+            f"{peak_gain(design.ntf):.3g}, it overloads on the smallest inputs. {remedy}."
+        )
+    wanted = "stability.max_input is" if spec.stability.max_input else "the least that is built is"
+    raise InfeasibleError(
+        f"the loop is unstable in simulation above an input of {floating.stable_input:g}, but "
+        f"{wanted} {required_input(spec):g}. {remedy}, or accept that range with "
+        f"stability.max_input = {floating.stable_input:g}."
+    )
+
+
+def _refuse_if_too_weak(design: CifbDesign, floating: Simulated) -> None:
+    if floating.gain_error_db > MAX_GAIN_ERROR_DB:
+        deeper = (
+            "Give an ntf that is deeper in the band" if design.spec.ntf else "Raise stability.hinf"
+        )
+        raise InfeasibleError(
+            "the NTF is too shallow for the output to follow the input: in simulation a tone's "
+            f"gain is out by {floating.gain_error_db:.1f} dB. {deeper}, or raise osr or levels."
+        )
+
+
+def _noise_baseline(design: CifbDesign, floating: Simulated, dither_span: float) -> float:
+    """The in-band power that rounding is held small against, in steps squared."""
+    linear = expected_noise(design) * (1 + dither_span**2)
+    return min(linear, 10 ** (floating.mean_noise_db / 10)) / design.spec.step**2
+
+
+def _integrators(layout: Layout, choices: list[WordChoice]) -> list[Integrator]:
+    cifb = layout.cifb
+    return [
+        Integrator(
+            feed_in=cifb.feed_ins[index],
+            feedback=cifb.feedback[index],
+            resonance=float(cifb.local_feedback[index, index + 1 :].sum()),
+            damping=float(cifb.local_feedback[index, index]),
+            bits=stage.bits,
+            fraction=stage.fraction,
+            swing=choice.swing,
+            range_reason=choice.range_reason,
+            fraction_reason=choice.fraction_reason,
+        )
+        for index, (stage, choice) in enumerate(zip(layout.stages, choices, strict=True))
+    ]
+
+
+def _input_to_prove(design: CifbDesign, cifb: Cifb, span: float) -> float | None:
+    """All that stability.l1 promises, or else most of what the NTF happens to allow."""
+    if design.spec.stability.l1:
+        return promised_input(design, cifb.ntf, cifb.stf, span)
+    own = proved_by_l1(cifb.ntf, design.levels, span, cifb.stf) or 0
+    return _PROOF_SHARE * own if own >= LEAST_STABLE_INPUT else None
+
+
+def _realised(design: CifbDesign, floating: Simulated, span: float, attempt: _Attempt) -> _Hardware:
+    spec, hardware = design.spec, design.spec.hardware
+    criteria = kept_for_the_proof(spec, design.criteria, _ROUNDING_SHARE, design.ntf)
+    if (hinf := _PEAK_GROWTH * peak_gain(design.ntf)) < (spec.stability.hinf or math.inf):
+        criteria += (peak_bound(hinf),)
+    coefficient_loss = hardware.max_loss_db * _COEFFICIENT_SHARE * attempt.coefficient_loss
+    cifb = round_coefficients(
+        RoundingGoal(
+            design.ntf,
+            design.band,
+            criteria,
+            coefficient_loss,
+            faithful=spec.ntf is not None,
+            is_a_sign=spec.levels == 2 and not span and hardware.signal_transfer == "lowpass",
+        ),
+        flat=hardware.signal_transfer == "flat",
+    )
+    extra_noise = 10 ** (hardware.max_loss_db * _WORD_SHARE * attempt.word_loss / 10) - 1
+    goal = ScalingGoal(
+        band=design.band,
+        allowance=extra_noise * _noise_baseline(design, floating, span),
+        stable_input=min(floating.stable_input + EDGE_MARGIN, 1.0),
+        peak_input=floating.peak_input,
+        headroom=attempt.headroom,
+        proved_input=_input_to_prove(design, cifb, span),
+    )
+    try:
+        layout, choices = choose_words(Layout(cifb, spec.levels, design.input_bits, span), goal)
+        graph = cifb_graph(layout, spec.name)
+    except WordTooWideError as error:
+        raise InfeasibleError(
+            f"the hardware is too wide: {error}, and the limit is {MAX_WORD_BITS}. "
+            "Lower hardware.input_bits, order, osr or levels, or raise hardware.max_loss_db."
+        ) from None
+    return _Hardware(layout, choices, graph)
+
+
+def _candidates(design: CifbDesign, floating: Simulated, span: float) -> Iterator[_Hardware]:
+    """Those that promise less logic than the first attempt, least first, and then the attempts."""
+    found = [first := _realised(design, floating, span, _ATTEMPTS[0])]
+    for attempt in _SMALLER if design.spec.hardware.signal_transfer == "lowpass" else ():
+        with suppress(InfeasibleError):
+            found.append(_realised(design, floating, span, attempt))
+    if len(found) > 1:
+        found.sort(key=lambda each: logic_cost(each.graph))
+    yield from found[: found.index(first) + 1]
+    with suppress(InfeasibleError):
+        yield from (_realised(design, floating, span, attempt) for attempt in _ATTEMPTS[1:])
+
+
+def _simulated(design: CifbDesign, floating: Simulated, hardware: _Hardware) -> FixedCifb:
+    spec, layout, graph = design.spec, hardware.layout, hardware.graph
+    cifb, span = layout.cifb, layout.dither_span
+    simulated = simulate(
+        design,
+        fixed_loops(graph, cifb.ntf, spec.levels),
+        cifb.stf,
+        spec.stability.max_input,
+        floating,
+    )
+    return FixedCifb(
+        graph,
+        cifb.ntf,
+        cifb.stf,
+        span,
+        _integrators(layout, hardware.choices),
+        floating,
+        simulated,
+        proved_input(graph, spec.levels, span),
+    )
+
+
+class _Realiser(Realiser[CifbDesign]):
+    def __init__(self, design: CifbDesign, progress: Progress) -> None:
+        self.design, self.progress = design, progress
+
+    def candidates(self) -> Iterator[CifbDesign]:
+        design = self.design
+        self.progress("Simulating the floating model")
+        span = choose_dither_span(design)
+        loops = floating_loops(design, span)
+        floating = simulate(design, loops, floating_stf(design), design.spec.stability.max_input)
+        _refuse_if_unstable(design, floating)
+        _refuse_if_too_weak(design, floating)
+        self.progress("Choosing coefficients and word lengths")
+        for number, hardware in enumerate(_candidates(design, floating, span), start=1):
+            self.progress("Simulating fixed point" + (f", try {number}" if number > 1 else ""))
+            yield replace(design, fixed=_simulated(design, floating, hardware))
+
+    def checked(self, candidate: CifbDesign) -> CifbDesign:
+        fixed = candidate.built
+        return replace(
+            candidate, checks=(*design_checks(candidate, fixed), *model_checks(candidate, fixed))
+        )
+
+    def merit(self, passing: CifbDesign) -> tuple[float, float] | None:
+        """The check allows for scatter, but a design that needs no such allowance is preferred."""
+        fixed = passing.built
+        peak, is_proved = fixed.simulated.peak_sqnr_db, keeps_the_proved_level(passing, fixed)
+        if is_proved and fixed.floating.peak_sqnr_db - peak <= passing.spec.hardware.max_loss_db:
+            return None
+        return math.inf if is_proved else fixed.proved_input or 0, peak
+
+    def refusal(self) -> InfeasibleError:
+        cause = failures(self.failed)
+        if self.has_failed(MIN_SQNR):
+            return InfeasibleError(
+                f"min_sqnr is {self.design.spec.min_sqnr:g} dB, which the floating model only just "
+                "reaches, and fixed point does not. Lower it by 1 dB, or raise order, osr or "
+                f"levels.\n{cause}"
+            )
+        return InfeasibleError(
+            "no word lengths were found with which fixed point behaves like the floating model. "
+            "Raise hardware.max_loss_db or levels, or choose an NTF with a lower peak gain that is "
+            f"deep in the band.\n{cause}"
+        )
+
+
+def fixed_design(design: CifbDesign, progress: Progress) -> CifbDesign:
+    """With its checks. A minimum order rises if fixed point just misses `min_sqnr`."""
+    realiser = _Realiser(design, progress)
+    try:
+        return realiser.best()
+    except InfeasibleError:
+        can_rise = design.spec.order == "minimum" and design.order < MAX_ORDER
+        if not (can_rise and realiser.has_failed(MIN_SQNR)):
+            raise
+    return fixed_design(best_design(design.spec, progress, design.order + 1), progress)

@@ -1,0 +1,45 @@
+"""The synthesis problem that a spec poses, and the input width that its NTF deserves."""
+
+from dataclasses import replace
+
+from ....model.criteria import Criterion, L1Norm
+from ....model.transfer import Transfer
+from ....synth.modulator.problem import Problem
+from ..goals import band_of, criteria_of
+from ..keys import ModulatorSpec
+from .figures import NEGLIGIBLE_SHARE, input_noise, quantiser_noise
+from .records import CifbDesign
+
+# Of l1 - 1. With it kept back, the input that l1 proves safe survives the hardware's rounding.
+_PROOF_RESERVE = 0.002
+
+
+def kept_for_the_proof(
+    spec: ModulatorSpec, criteria: tuple[Criterion, ...], share: float, ntf: Transfer | None = None
+) -> tuple[Criterion, ...]:
+    """With `share` of the reserve taken from an l1 bound, as far as `ntf` allows."""
+
+    def lowered(bound: L1Norm) -> L1Norm:
+        limit = bound.limit - share * _PROOF_RESERVE * (bound.limit - 1)
+        own = min(bound.of(ntf) * (1 + 1e-4), bound.limit) if ntf else 0
+        return replace(bound, limit=max(limit, own))
+
+    return tuple(
+        lowered(each) if isinstance(each, L1Norm) and each.limit < spec.levels + 1 else each
+        for each in criteria
+    )
+
+
+def problem_of(spec: ModulatorSpec, order: int) -> Problem:
+    criteria = kept_for_the_proof(spec, criteria_of(spec), 1)
+    return Problem(order, band_of(spec), spec.objective, criteria)
+
+
+def with_input_bits(design: CifbDesign) -> CifbDesign:
+    spec = design.spec
+    if spec.hardware.input_bits:
+        return design
+    allowed = NEGLIGIBLE_SHARE * quantiser_noise(design)
+    bits = next((bits for bits in (16, 24) if input_noise(design, bits) <= allowed), 32)
+    hardware = spec.hardware.model_copy(update={"input_bits": bits})
+    return replace(design, spec=spec.model_copy(update={"hardware": hardware}))

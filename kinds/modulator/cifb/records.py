@@ -1,0 +1,87 @@
+"""What is known of a modulator at each stage, as `design.json` stores it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+from ....model.band import Band
+from ....model.criteria import Criterion, peak_bound, power_bound
+from ....model.transfer import Transfer
+from ...design import At, Design, FixedPoint
+from ...ports import input_io, levels_io
+from ..goals import band_of, criteria_of
+from ..keys import ModulatorSpec
+from ..simulation import StoredFigures
+
+
+@dataclass(frozen=True)
+class Integrator:
+    """One stage of the CIFB. Values are in quantiser steps."""
+
+    feed_in: float
+    feedback: float
+    resonance: float  # the share of the next integrator that is taken from this one
+    damping: float  # the share of itself
+    bits: int
+    fraction: int
+    swing: float
+    range_reason: str
+    fraction_reason: str
+
+
+@dataclass(frozen=True)
+class FixedCifb(FixedPoint):
+    ntf: Annotated[Transfer, At("transfer")]
+    stf: Annotated[Transfer, At("signal_transfer")]
+    dither_span: float
+    integrators: list[Integrator]
+    floating: Annotated[StoredFigures, At("/simulated")]
+    simulated: StoredFigures
+    proved_input: float | None
+
+
+@dataclass(frozen=True)
+class Searched:
+    """The bounds that the search for the best SQNR chose, and what the floating model then gave."""
+
+    h2_squared: float
+    hinf: float
+    peak_sqnr_db: float
+
+
+@dataclass(frozen=True)
+class CifbDesign(Design[ModulatorSpec, FixedCifb]):
+    ntf: Annotated[Transfer, At("transfer")]
+    searched: Annotated[Searched | None, At("search")] = None
+
+    def validate(self) -> None:
+        if len(self.ntf.zeros) != self.order or self.spec.order not in ("minimum", self.order):
+            raise ValueError("transfer is not of the spec's order")
+
+    @cached_property
+    def band(self) -> Band:
+        return band_of(self.spec)
+
+    @property
+    def order(self) -> int:
+        return len(self.ntf.poles)
+
+    @property
+    def criteria(self) -> tuple[Criterion, ...]:
+        stated, found = criteria_of(self.spec), self.searched
+        if not found:
+            return stated
+        return (*stated, power_bound(found.h2_squared), peak_bound(found.hinf))
+
+    @property
+    def transfer(self) -> Transfer:
+        return self.ntf
+
+    @property
+    def levels(self) -> int:
+        return self.spec.levels
+
+    @property
+    def io(self) -> dict[str, int | float]:
+        timing = {"clocks_per_sample": 1}
+        return input_io(self.input_bits) | levels_io(self.levels) | timing

@@ -1,0 +1,61 @@
+"""Measures a design's floating and fixed-point loops by one method."""
+
+from dataclasses import replace
+
+from ....datapath.fixed_loop import RoundedInput
+from ....model.dither import SPANS
+from ....model.loop import FloatLoop, LoopFactory
+from ....model.spectrum import EDGE_SKEW, ToneBench
+from ....model.stability import rough_edge
+from ....model.transfer import Transfer
+from ..simulation import Simulated, measure
+from .figures import expected_noise, floating_stf
+from .records import CifbDesign
+
+# Dither may take this much of the stable range, in full scale.
+_DITHER_RANGE_COST = 0.1
+# A working loop's noise is not below this share of the linear model's.
+_QUIETEST_SHARE = 0.1
+
+
+def floating_loops(design: CifbDesign, dither_span: float) -> LoopFactory:
+    at_rest = FloatLoop(design.ntf, design.spec.levels, floating_stf(design), dither_span)
+    return lambda: RoundedInput(at_rest.copy(), design.input_bits)
+
+
+def choose_dither_span(design: CifbDesign) -> float:
+    """The widest dither that leaves most of the stable range, and all that the spec asks for."""
+    spec = design.spec
+    if not spec.hardware.dither:
+        return 0.0
+    if spec.objective == "sqnr":
+        # The search makes room for it: a quarter of full scale, or a step if that is less.
+        return next(span for span in SPANS if span <= (spec.levels - 1) / 4)
+    undithered = rough_edge(floating_loops(design, 0.0), design.band)
+    # The short test flatters, so a stated range needs a margin.
+    stated = min((spec.stability.max_input or 0) + _DITHER_RANGE_COST, undithered)
+    needed = max(undithered - _DITHER_RANGE_COST, stated)
+    fitting = (
+        s for s in SPANS if rough_edge(floating_loops(design, s), design.band) >= needed - 1e-9
+    )
+    return next(fitting, SPANS[-1])
+
+
+def simulate(
+    design: CifbDesign,
+    new_loop: LoopFactory,
+    stf: Transfer,
+    claimed_input: float | None,
+    floating: Simulated | None = None,
+) -> Simulated:
+    """A fixed-point loop is given its `floating` one's figures, so that it meets the same tones."""
+    # A tighter limit on the loss needs longer records to be resolved.
+    bins = 512 * (1 if design.spec.hardware.max_loss_db >= 0.5 else 4)
+    bench, floor = (
+        ToneBench(new_loop, design.band, design.levels),
+        _QUIETEST_SHARE * expected_noise(design),
+    )
+    found, rate = measure(bench, stf, claimed_input, floor, bins, floating), design.spec.sample_rate
+    if design.levels > 2 or not (rate and found.peak_input):
+        return found
+    return replace(found, skewed_sqnr_db=bench.skewed_sqnr_db(found.peak_input, EDGE_SKEW * rate))

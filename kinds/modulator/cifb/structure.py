@@ -1,0 +1,121 @@
+"""The CIFB modulator, as the jobs see it."""
+
+from typing import TYPE_CHECKING
+
+from ....model.stimuli import tone, tone_bin
+from ....model.transfer import Transfer
+from ...design import Derived, within
+from ...ports import code_meaning, word_meaning
+from ...progress import Progress
+from ...structure import Stimulus, Structure
+from ...summary import header_lines
+from ..figures import outdated_notes
+from ..keys import ModulatorSpec
+from . import figures, floating
+from .records import CifbDesign
+
+if TYPE_CHECKING:
+    from ....codegen.rendering import Core
+    from ....hdl.fpga.audio_top import AudioCore
+    from ...playback import Playback
+
+
+class CifbStructure(Structure[CifbDesign]):
+    record = CifbDesign
+    summary = staticmethod(figures.summary)
+
+    def floating(self, spec: ModulatorSpec, progress: Progress) -> CifbDesign:
+        return floating.floating_design(spec, progress)
+
+    def fixed(self, design: CifbDesign, progress: Progress) -> CifbDesign:
+        from .fixed_point import fixed_design
+
+        return fixed_design(design, progress)
+
+    def rechecked(self, design: CifbDesign, progress: Progress) -> CifbDesign:
+        from .verification import rechecked
+
+        return rechecked(design, design.built, progress)
+
+    def outdated_notes(self, design: CifbDesign) -> list[str]:
+        fixed = design.fixed
+        return outdated_notes(fixed.floating, fixed.simulated) if fixed else []
+
+    def core(self, design: CifbDesign) -> "Core":
+        from ....codegen.rendering import Core
+
+        spec, bits = design.spec, design.input_bits
+        advice = (
+            f"Keep the input within {design.built.simulated.stable_input:g} of full scale"
+            + ", and in the band" * bool(spec.center)
+            + ". Past that the loop may overload: it then flags the sample, and starts again from "
+            "rest."
+        )
+        return Core(
+            spec.name,
+            design.built.graph,
+            header_lines("A delta-sigma modulator (CIFB)", spec, self.summary(design), advice),
+            input_meaning=word_meaning(bits),
+            output_meaning=code_meaning(spec.levels),
+            units="The input is in full scale, and all else in quantiser steps.",
+        )
+
+    def amplitude(self, design: CifbDesign) -> float:
+        return design.built.simulated.stable_input
+
+    def stimulus(self, design: CifbDesign) -> Stimulus:
+        from ....datapath.fixed_loop import to_words
+
+        simulated = design.built.simulated
+        peak = to_words(tone(simulated.peak_input, tone_bin(design.band)), design.input_bits)
+        return Stimulus(self.amplitude(design), peak, "the record that gives the peak SQNR")
+
+    def report(self, design: CifbDesign) -> str:
+        from .report import report_html
+
+        return report_html(design, design.built)
+
+    def playback(self, design: CifbDesign, is_floating: bool) -> "Playback":
+        from .playback import playback
+
+        return playback(design, is_floating)
+
+    def signal_transfer(self, design: CifbDesign, is_fixed: bool) -> Transfer:
+        return design.built.stf if is_fixed else figures.floating_stf(design)
+
+    def audio_core(self, design: CifbDesign) -> "AudioCore | None":
+        from ....hdl.audio.pacer import FRAME_RATE
+        from ....hdl.fpga.audio_top import BAND_EDGES, AudioCore, CodePins
+        from ....hdl.fpga.project import Codes
+
+        spec, fixed = design.spec, design.built
+        rate = spec.sample_rate or spec.osr * FRAME_RATE
+        if spec.center or not BAND_EDGES[0] <= rate / (2 * spec.osr) <= BAND_EDGES[1]:
+            return None
+        limit, rise = fixed.simulated.stable_input, figures.gain_above_the_tests(design)
+        pins = CodePins(spec.name, fixed.graph.output.width)
+        codes = Codes(spec.levels, design.band.high)
+        return AudioCore(spec.name, fixed.graph, design.input_bits, rate, limit, pins, rise, codes)
+
+    def derived(self, design: CifbDesign) -> dict[str, Derived]:
+        ntfs = {"figures": design.ntf} | (
+            {"fixed.figures": design.fixed.ntf} if design.fixed else {}
+        )
+        keys = {
+            f"{table}.{key}": Derived(value, within(absolute=1e-6))
+            for table, ntf in ntfs.items()
+            for key, value in figures.ntf_figures(design, ntf).items()
+        }
+
+        def is_proved(stored: float | None, _: object) -> bool:
+            # The proof depends on the dither's width, which only a build holds.
+            is_known = design.fixed or not design.spec.hardware.dither
+            return not is_known or (stored or 0) <= (
+                figures.floating_proof(design, of_words=True) or 0
+            )
+
+        proved = Derived(figures.floating_proof(design), is_proved, is_optional=True)
+        return keys | {"proved_input": proved}
+
+
+STRUCTURE = CifbStructure()

@@ -1,0 +1,48 @@
+"""Checks a stored modulator from the beginning, trusting none of its stored figures."""
+
+from dataclasses import replace
+
+from ....datapath.fixed_loop import fixed_loops
+from ....datapath.graph import Op
+from ....model.band import Band
+from ...checks import Check, failures
+from ...progress import Progress
+from ...stored_checks import analysed, stored_figures_check
+from ..checks import false_simulated
+from .checks import design_checks, model_checks
+from .figures import floating_stf
+from .records import CifbDesign, FixedCifb
+from .simulation import floating_loops, simulate
+
+
+def _stated_figures_check(stated: FixedCifb, found: FixedCifb, band: Band) -> Check:
+    wrong = false_simulated("simulated", stated.floating, found.floating, band)
+    wrong += false_simulated("fixed.simulated", stated.simulated, found.simulated, band)
+    if found.simulated.stable_input < stated.simulated.stable_input:
+        wrong.append("the loop overloads at fixed.simulated.stable_input")
+    # A register may have more bits than its integrator's range, to show that it has left it.
+    ranges = {x.operands[0]: x.params[0] for x in stated.graph.nodes if x.op is Op.OUTSIDE}
+    words = [(ranges.get(x, x.width), x.fraction) for x in stated.graph.registers]
+    if [(stage.bits, stage.fraction) for stage in stated.integrators] != words[
+        : len(stated.ntf.poles)
+    ]:
+        wrong.append("fixed.integrators are not the graph's")
+    return stored_figures_check(wrong)
+
+
+def rechecked(design: CifbDesign, stored: FixedCifb, progress: Progress) -> CifbDesign:
+    """The design with fresh figures, and the checks of levels 1 and 2."""
+    checks = list(analysed(lambda: design_checks(design, stored)))
+    if failures(checks):
+        return replace(design, checks=tuple(checks))
+
+    progress("Simulating the models")
+    loops = floating_loops(design, stored.dither_span)
+    floating = simulate(design, loops, floating_stf(design), design.spec.stability.max_input)
+    claimed = stored.simulated.stable_input
+    loops = fixed_loops(stored.graph, stored.ntf, design.spec.levels)
+    simulated = simulate(design, loops, stored.stf, claimed, floating)
+    fixed = replace(stored, floating=floating, simulated=simulated)
+    checks += model_checks(design, fixed)
+    checks.append(_stated_figures_check(stored, fixed, design.band))
+    return replace(design, fixed=fixed, checks=tuple(checks))

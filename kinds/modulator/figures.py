@@ -1,0 +1,92 @@
+"""The figures that a modulator's structures share, and how they are put in words."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from ...model.band import Band
+from ...model.criteria import Criterion
+from ...model.norms import peak_gain
+from ...model.spectrum import EDGE_SKEW
+from ...model.transfer import Transfer
+from ..summary import hertz
+from .keys import ModulatorSpec
+from .simulation import Simulated
+
+_LABELS = {
+    "in_band_peak_db": "NTF in-band peak",
+    "in_band_rms_db": "NTF in-band RMS",
+    "weighted_peak_db": "NTF in-band peak, weighted",
+    "weighted_rms_db": "NTF in-band RMS, weighted",
+    "hinf": "NTF peak gain",
+}
+
+
+def depth_figures(
+    ntf: Transfer, depth_db: Callable[[Band, str], float], band: Band
+) -> dict[str, float]:
+    bands = {"in_band": band.unweighted, **({"weighted": band} if band.weight else {})}
+    figures = {
+        f"{prefix}_{name}_db": depth_db(each, objective)
+        for prefix, each in bands.items()
+        for name, objective in (("peak", "peak"), ("rms", "power"))
+    }
+    return figures | {"hinf": peak_gain(ntf)}
+
+
+def title(spec: ModulatorSpec, order: int, band: Band) -> str:
+    text = f"order {order}, OSR {spec.osr}, {spec.levels} levels"
+    if rate := spec.sample_rate:
+        low = hertz(rate * band.low) if band.low else "0"
+        text += f", {low} to {hertz(rate * band.high)} at {hertz(rate)}"
+    elif band.low:
+        text += f", {band.low:.6g} to {band.high:.6g} cycles a sample"
+    return text
+
+
+def ntf_rows(
+    ntfs: list[Transfer], figures: list[dict[str, float]], criteria: Iterable[Criterion]
+) -> list[tuple[str, ...]]:
+    rows = [
+        (label, *(f"{f[key]:.4f}" if key == "hinf" else f"{f[key]:.1f} dB" for f in figures))
+        for key, label in _LABELS.items()
+        if key in figures[0]
+    ]
+    labelled = {each.label: each for each in criteria}
+    labelled.pop(_LABELS["hinf"], None)
+    return rows + [(label, *map(each.found, ntfs)) for label, each in labelled.items()]
+
+
+def sqnr_label(spec: ModulatorSpec) -> str:
+    return f"Peak SQNR, {'weighted, ' * bool(spec.weight)}simulated, ideal codes"
+
+
+def _skew_rows(spec: ModulatorSpec, models: Sequence[Simulated]) -> list[tuple[str, ...]]:
+    label = f"At a pin with {EDGE_SKEW * 1e9:g} ns of edge skew"
+    if all(each.skewed_sqnr_db is not None for each in models):
+        return [(label, *(f"{each.skewed_sqnr_db:.1f} dB" for each in models))]
+    lacks_a_rate = spec.levels == 2 and not spec.sample_rate
+    return [(label, *["needs sample_rate"] * len(models))] * lacks_a_rate
+
+
+def outdated_notes(*models: Simulated) -> list[str]:
+    if not any(each.is_swept_too_far for each in models):
+        return []
+    return [
+        "The files of this build quote a peak SQNR from past the stable input, which a long tone "
+        "may not give. The figure here is within it. Build again to correct the files."
+    ]
+
+
+def simulated_rows(spec: ModulatorSpec, *models: Simulated) -> list[tuple[str, ...]]:
+    peaks = [f"{s.peak_sqnr_db:.1f} dB at {s.peak_input:.2f}" for s in models]
+    return [
+        (sqnr_label(spec), *peaks),
+        *_skew_rows(spec, models),
+        ("Stable input, simulated", *(f"{s.stable_input:g}" for s in models)),
+        ("Mean in-band noise, simulated", *(f"{s.mean_noise_db:.1f} dB" for s in models)),
+    ]
+
+
+def headline(found: Simulated | None, order: int) -> dict[str, float]:
+    if not found:
+        return {"order": order}
+    return {"peak_sqnr_db": found.peak_sqnr_db, "stable_input": found.stable_input, "order": order}

@@ -1,0 +1,232 @@
+"""The spec of a delta-sigma modulator."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ...spec.criteria import MAX_LIMITS, SAMPLED_CRITERIA, Limit, Stability, Weight
+from ...spec.roots import Root, in_conjugate_pairs
+from ...spec.tables import MAX_LEVELS, DesignSpec, Name, Table, key, kind_key
+
+MAX_ORDER = 12
+NO_CODE = (
+    "A continuous-time loop is built from analogue parts, so it has no C or Verilog. Its "
+    "coefficients are under loop_filter in design.json."
+)
+
+_ROOTS = f"a list of 1 to {MAX_ORDER} roots, each as [real, imaginary]"
+
+
+class Ntf(Table):
+    """A noise transfer function of the user's own. Its gain at z = infinity is 1."""
+
+    zeros: list[Root] = key(_ROOTS, "[[1, 0], [1, 0]]", min_length=1, max_length=MAX_ORDER)
+    poles: list[Root] = key(_ROOTS, "[[0, 0], [0, 0]]", min_length=1, max_length=MAX_ORDER)
+
+    @field_validator("zeros")
+    @classmethod
+    def _lie_near_the_circle(cls, zeros: list[Root]) -> list[Root]:
+        for zero in zeros:
+            if math.hypot(*zero) > 2:
+                raise ValueError(f"has {zero}, but a zero's radius may be at most 2. Give it in z.")
+        return zeros
+
+    @field_validator("poles")
+    @classmethod
+    def _are_stable(cls, poles: list[Root]) -> list[Root]:
+        for pole in poles:
+            if math.hypot(*pole) >= 1:
+                raise ValueError(
+                    f"has {pole}, which is not inside the unit circle, so the NTF is unstable. "
+                    "Check that zeros and poles are not swapped."
+                )
+        return poles
+
+    @field_validator("zeros", "poles")
+    @classmethod
+    def _has_real_coefficients(cls, roots: list[Root]) -> list[Root]:
+        return in_conjugate_pairs(roots)
+
+    @model_validator(mode="after")
+    def _has_one_order(self) -> Self:
+        if len(self.zeros) != len(self.poles):
+            raise ValueError(
+                f"has {len(self.zeros)} zeros and {len(self.poles)} poles, but a loop can only "
+                "be built with as many of each. Add the missing ones at [0, 0]."
+            )
+        if shared := [zero for zero in self.zeros if zero in self.poles]:
+            raise ValueError(f"has {shared[0]} as a zero and as a pole, which cancel. Remove both.")
+        return self
+
+
+class Hardware(Table):
+    input_bits: int | None = key("a whole number from 4 to 32", "24", default=None, ge=4, le=32)
+    signal_transfer: Literal["flat", "lowpass"] = key(
+        '"flat" or "lowpass"', '"flat"', default="flat"
+    )
+    max_loss_db: float = key(
+        "a number from 0.1 to 20", "1.0", unit="dB", default=1.0, ge=0.1, le=20
+    )
+    dither: bool = key("true or false", "true", default=False)
+
+
+class ModulatorSpec(DesignSpec):
+    of_kind = "modulator"
+    of_structure = "cifb"
+
+    kind: Literal["modulator"] = kind_key("modulator")
+    name: Name = key("a name in quotes", '"dac"')
+    structure: Literal["cifb"] | None = key('"cifb"', '"cifb"', default=None)
+    order: Annotated[int, Field(ge=1, le=MAX_ORDER)] | Literal["minimum"] = key(
+        f'a whole number from 1 to {MAX_ORDER}, or "minimum"', "5"
+    )
+    osr: int = key("a whole number from 4 to 1024", "64", ge=4, le=1024)
+    center: float | None = key(
+        "the band's centre in cycles a sample, not in Hz: from 0 to 0.5",
+        "0.125",
+        default=None,
+        ge=0,
+        le=0.5,
+    )
+    levels: int = key(f"a whole number from 2 to {MAX_LEVELS}", "2", default=2, ge=2, le=MAX_LEVELS)
+    objective: Literal["peak", "power", "sqnr"] = key(
+        '"sqnr", "peak" or "power"', '"sqnr"', default="power"
+    )
+    min_sqnr: float | None = key(
+        "in dB, from 1 to 250", "100", unit="dB", default=None, ge=1, le=250
+    )
+    sample_rate: float | None = key(
+        "the modulator's rate in Hz, from 1 to 1e10",
+        "3_072_000",
+        unit="Hz",
+        default=None,
+        ge=1,
+        le=1e10,
+    )
+    domain: Literal["discrete", "continuous"] | None = key(
+        '"discrete" or "continuous"', '"continuous"', default=None
+    )
+    loop_delay: float | None = key("in samples, from 0 to 2", "0.25", default=None, ge=0, le=2)
+    weight: Weight | None = key('"A", or a table', '"A"', default=None)
+    ntf: Ntf | None = key("a table with zeros and poles", "[ntf]", default=None)
+    stability: Stability = key("a table", "[stability]", default=Stability())
+    limit: list[Limit] | None = key(
+        f"up to {MAX_LIMITS} tables, each under double brackets",
+        "[[limit]]",
+        default=None,
+        max_length=MAX_LIMITS,
+    )
+    hardware: Hardware = key("a table", "[hardware]", default=Hardware())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_what_depends_on_other_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        if "min_sqnr" in data or data.get("order") == "minimum":
+            data = {"objective": "sqnr", **data}
+        if (ntf := data.get("ntf")) is not None and "order" not in data:
+            zeros = ntf.get("zeros") if isinstance(ntf, dict) else None
+            count = len(zeros) if isinstance(zeros, list) else 1
+            # A faulty table is reported by its own keys, not as a wrong order.
+            return {**data, "order": min(max(count, 1), MAX_ORDER)}
+        return data
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        checks = (self._search_faults, self._band_faults, self._domain_faults, self._limit_faults)
+        for fault in (each for check in checks for each in check()):
+            raise ValueError(fault)
+        return self
+
+    def _search_faults(self) -> Iterator[str]:
+        if self.ntf and len(self.ntf.zeros) != self.order:
+            count = len(self.ntf.zeros)
+            yield f"order is {self.order}, but ntf has {count} zeros. Leave order out."
+        if self.order == "minimum" and not self.min_sqnr:
+            yield 'min_sqnr is missing, which order = "minimum" needs. Try min_sqnr = 100.'
+        if self.objective != "sqnr":
+            if self.min_sqnr:
+                yield f'objective is "{self.objective}", but min_sqnr needs "sqnr". Leave it out.'
+        elif self.ntf:
+            yield "ntf is given, so there is no SQNR to search for. Remove objective and min_sqnr."
+        elif self.is_continuous:
+            yield 'objective is "sqnr", which only a discrete loop has. Try "power" or "peak".'
+        elif not self.stability.max_input:
+            yield (
+                "stability.max_input is missing. The search for the best SQNR needs the input up "
+                "to which the loop must be stable. Try max_input = 0.7 under [stability]."
+            )
+
+    def _band_faults(self) -> Iterator[str]:
+        if self.weight and self.weight.needs_a_rate and not self.sample_rate:
+            yield "sample_rate is missing, which this weight needs. Try sample_rate = 3_072_000."
+        if not self.center:
+            return
+        if self.hardware.signal_transfer == "lowpass":
+            yield 'hardware.signal_transfer is "lowpass", but the band is not. Use "flat".'
+        half = 0.25 / self.osr
+        if self.is_bandpass and not half < self.center < 0.5 - half:
+            yield (
+                f"center is {self.center:g}, so the band passes 0 or 0.5. At this osr it must lie "
+                f"between {half:.6g} and {0.5 - half:.6g}. Or use 0 for low-pass, or 0.5 for "
+                "high-pass."
+            )
+        if self.is_bandpass and isinstance(self.order, int) and self.order % 2 and not self.ntf:
+            yield f"order is {self.order}, but a band-pass loop's is even. Try {self.order + 1}."
+
+    def _domain_faults(self) -> Iterator[str]:
+        if not self.is_continuous:
+            if self.loop_delay is not None:
+                yield 'loop_delay is given, but only domain = "continuous" has one. Remove it.'
+            return
+        if not self.sample_rate:
+            yield "sample_rate is missing, which a continuous loop needs. Try 2_822_400."
+        if self.center == 0.5:
+            yield "center is 0.5, but a continuous loop cannot be high-pass. Lower it."
+        if self.ntf:
+            yield "ntf is in z, but the loop is continuous. Remove it, or domain."
+        if self.hardware != Hardware():
+            yield "hardware is given, but a continuous loop has no C or Verilog. Remove it."
+        if not self.has_a_roll_off and len(self.limit or ()) > MAX_LIMITS - 2:
+            yield "limit leaves no room for the roll-off. Give fewer, or a roll-off of your own."
+        for name in SAMPLED_CRITERIA:
+            if getattr(self.stability, name):
+                yield f"stability.{name} bounds only a discrete NTF. Use hinf and [[limit]]."
+
+    def _limit_faults(self) -> Iterator[str]:
+        rate = self.sample_rate or 1
+        for limit in () if self.is_continuous else self.limit or ():
+            low, high = limit.band
+            is_past = rate / 2 < (low if high == math.inf else high)
+            if is_past or rate / 2 * (1 - 1e-6) <= low < high:
+                unit = "Hz" if self.sample_rate else "cycles a sample; for Hz, give a sample_rate"
+                yield f"limit.band is {limit.band}, but frequencies end at {rate / 2:.10g} {unit}."
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.domain == "continuous"
+
+    @property
+    def no_code_reason(self) -> str | None:
+        return NO_CODE if self.is_continuous else None
+
+    @property
+    def package(self) -> str:
+        return f"{super().package}.{'continuous' if self.is_continuous else 'cifb'}"
+
+    @property
+    def has_a_roll_off(self) -> bool:
+        limits = (each for each in self.limit or () if each.response == "complement")
+        return any(each.band[1] == math.inf and each.max_db < 0 for each in limits)
+
+    @property
+    def is_bandpass(self) -> bool:
+        return 0 < (self.center or 0) < 0.5
+
+    @property
+    def step(self) -> float:
+        """The distance between output levels, which run from -1 to 1."""
+        return 2 / (self.levels - 1)

@@ -1,0 +1,79 @@
+"""What `run` must know of a design, to play a file through it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..model.arrays import Floats, Words
+from ..model.loop import Loop, LoopFactory
+
+Channel = Callable[[Floats], tuple[Floats | Words, int]]
+"""Takes samples in full scale. Gives codes, with fractions after a filter, and the overloads."""
+
+
+@dataclass(frozen=True)
+class AudioFormat:
+    sample_rate: float | None
+    osr: float = 1
+    levels: int | None = None  # None if the output is a word
+    center: float | None = None
+
+
+class Playback(ABC):
+    """Samples are parts of the input word's full scale."""
+
+    format: AudioFormat
+    full_scale: float | None = None  # its value in a file, if the signal has units and is not audio
+    is_linear = False
+    refusal: str | None = None  # why it cannot play any file
+
+    @property
+    def can_resample(self) -> bool:
+        """Whether a file at another rate still means the same at the core's."""
+        return not (self.full_scale or self.format.center)
+
+    @abstractmethod
+    def new_float_loop(self) -> Loop: ...
+
+    def audio_gain(self, peak: float) -> float:
+        """The factor that keeps audio from overloading the core."""
+        return 1.0
+
+    @abstractmethod
+    def overload_note(self, count: int, peak: float) -> str: ...
+
+
+@dataclass
+class LoopPlayback(Playback):
+    """For a loop that is stable only up to some input."""
+
+    format: AudioFormat
+    loops: LoopFactory
+    find_stable_input: Callable[[], float]  # it may take a long simulation
+    signal_gain: float = 1.0  # the most that a tone gains, above those that the loop was tried on
+
+    @cached_property
+    def _stable_input(self) -> float:
+        return self.find_stable_input()
+
+    def new_float_loop(self) -> Loop:
+        return self.loops()
+
+    def audio_gain(self, peak: float) -> float:
+        """At most 1, and in whole tenths of a dB."""
+        allowed = self._stable_input / self.signal_gain
+        if peak <= allowed or not allowed:
+            return 1.0
+        return 10 ** (math.floor(200 * math.log10(allowed / peak)) / 200)
+
+    def overload_note(self, count: int, peak: float) -> str:
+        if not self._stable_input:
+            return (
+                "The loop is unstable at any input. Lower its peak gain or order, or raise levels."
+            )
+        return (
+            f"The loop overloaded on {count:,} samples. It is stable up to {self._stable_input:g}, "
+            f"and its input peaks at {peak:.2f}. Lower --gain."
+        )

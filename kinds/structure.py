@@ -1,0 +1,125 @@
+"""What the jobs need of a structure. Each has a module `structure`, with one as STRUCTURE."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+
+from ..model.arrays import Words
+from ..model.transfer import Transfer
+from .checks import Check
+from .design import AnyDesign, Derived
+from .progress import Progress
+from .summary import Summary
+
+if TYPE_CHECKING:
+    from ..codegen.rendering import Core
+    from ..cosim.engine import Stream
+    from ..firmware_templates.link import LinkFormat
+    from ..hdl.fpga.audio_top import AudioCore
+    from .playback import Channel, Playback
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """What the generated code is tried on."""
+
+    amplitude: float  # of full scale, at which it does not overload
+    words: Words  # a record that a stated figure comes from
+    record: str  # completes "Equal on ..."
+
+
+class ClosedLoop(Protocol):
+    def __call__(self, quantise: "Stream", samples: int) -> tuple[bool, str]:
+        """Runs a plant round `quantise`. Whether the guarantee held, and what was found."""
+        ...
+
+
+class PowerStage(Protocol):
+    """A model of what the generated code drives, which `run` can play audio through."""
+
+    @property
+    def is_default(self) -> bool:
+        """Whether the spec describes it."""
+        ...
+
+    def channels(self, folder: Path, count: int, stack: ExitStack) -> tuple[str, list["Channel"]]:
+        """What runs, and each channel. They last as long as `stack`."""
+        ...
+
+
+D = TypeVar("D", bound=AnyDesign)
+
+
+class Structure(ABC, Generic[D]):
+    """Methods import what they need late, so that a job loads no more than it uses."""
+
+    record: type[D]
+    summary: Callable[[D], Summary]
+
+    @abstractmethod
+    def floating(self, spec: Any, progress: Progress) -> D: ...
+
+    @abstractmethod
+    def fixed(self, design: D, progress: Progress) -> D:
+        """With its graph, and the checks of levels 1 and 2."""
+
+    @abstractmethod
+    def rechecked(self, design: D, progress: Progress) -> D:
+        """The same of a stored build, trusting none of its figures."""
+
+    @abstractmethod
+    def core(self, design: D) -> "Core": ...
+
+    @abstractmethod
+    def amplitude(self, design: D) -> float:
+        """Of full scale, at which it is meant to work."""
+
+    @abstractmethod
+    def stimulus(self, design: D) -> Stimulus: ...
+
+    @abstractmethod
+    def report(self, design: D) -> str: ...
+
+    @abstractmethod
+    def playback(self, design: D, is_floating: bool) -> "Playback": ...
+
+    @abstractmethod
+    def derived(self, design: D) -> dict[str, Derived]:
+        """By dotted key, what `design.json` holds beside the record's own fields."""
+
+    def unfaithful_keys(self, design: D) -> Iterable[str]:
+        """Those of a stored design that are not what its spec asks for."""
+        return ()
+
+    def outdated_notes(self, design: D) -> list[str]:
+        """What an earlier version wrote into a stored build, and is now known to be wrong."""
+        return []
+
+    def own_files(self, design: D) -> dict[str, str]:
+        """What it writes beside the core, by path in the build folder."""
+        return {}
+
+    def own_file_checks(self, design: D, folder: Path, progress: Progress) -> list[Check]:
+        return []
+
+    def signal_transfer(self, design: D, is_fixed: bool) -> Transfer | None:
+        """None unless it is a loop that Schreier's toolbox describes."""
+        return None
+
+    def power_stage(self, design: D) -> PowerStage | None:
+        return None
+
+    def audio_core(self, design: D) -> "AudioCore | None":
+        """None unless it can play audio."""
+        return None
+
+    def link(self, design: D) -> "LinkFormat | None":
+        """How its codes are framed, if they go over a link."""
+        return None
+
+    def closed_loop(self, design: D) -> ClosedLoop | None:
+        """None if it has no plant."""
+        return None
