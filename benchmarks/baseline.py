@@ -8,7 +8,8 @@ from unittest.mock import patch
 import numpy as np
 from noiseshaper.datapath.builder import Builder
 from noiseshaper.datapath.digits import round_to_bits
-from noiseshaper.datapath.graph import Graph, Node, Op, signed_range
+from noiseshaper.datapath.graph import Graph
+from noiseshaper.datapath.node import Node, Op, signed_range
 from noiseshaper.hdl.verilog import port_type
 from noiseshaper.kinds.class_d.horizon import netlist as horizon
 from noiseshaper.kinds.filter.sections import netlist as sections

@@ -23,7 +23,7 @@ from noiseshaper.hdl.verilog import port_type
 from noiseshaper.kinds.modulator.cifb.simulation import simulate
 from noiseshaper.kinds.quantiser.error_feedback.proof import LinkError
 from noiseshaper.kinds.registry import structure_of
-from noiseshaper.model.reach import Reach
+from noiseshaper.model.error_bounds import ErrorBounds
 from noiseshaper.model.spectrum import ToneBench
 from noiseshaper.model.switching import noise_near
 
@@ -84,9 +84,9 @@ def class_d(design: Any) -> tuple[Graph, float, float]:
 def quantiser(design: Any) -> tuple[Graph, float, float]:
     """In the proved error bound, for a step of 1."""
     graph, lsb = baseline.quantiser(design), 2.0**-design.fixed.input_fraction
-    floor = Reach.of_shaper(design.loop, design.floating.quantiser.shaper, lsb).error("peak")
+    floor = ErrorBounds.of_shaper(design.loop, design.floating.quantiser.shaper, lsb).error("peak")
     links = (LinkError.of(each, design.levels, lsb) for each in (design.graph, graph))
-    ours, other = (Reach.of(design.loop, link.system).error("peak") for link in links)
+    ours, other = (ErrorBounds.of(design.loop, link.system).error("peak") for link in links)
     return graph, 20 * np.log10(ours / floor), 20 * np.log10(other / floor)
 
 

@@ -55,7 +55,9 @@ class _Commands(click.Group):
         except NoiseshaperError as error:
             _fail(type(error).__name__, str(error), error.exit_status)
         except KeyboardInterrupt:
-            resume = " The same command goes on from here." * (ctx.invoked_subcommand == "sweep")
+            resume = (
+                " The same command goes on from here." if ctx.invoked_subcommand == "sweep" else ""
+            )
             _fail("Interrupted", f"Interrupted. Nothing is half written.{resume}", _INTERRUPTED)
         finally:
             for each in endings:

@@ -61,7 +61,7 @@ def _notes(notes: Iterable[str]) -> Iterator[str]:
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'s' if count != 1 else ''}"
 
 
 def show_design(result: Result, *closing: str) -> None:
@@ -128,12 +128,14 @@ def sweep_lines(result: "SweepResult") -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(shown, *cells, strict=True)]
     for line, cause in zip([shown, *cells], ["", *(row["cause"] for row in rows)], strict=False):
         padded = "  ".join(map(str.ljust, line, widths)).rstrip()
-        yield padded + f"  failed: {textwrap.shorten(cause, 90, placeholder='...')}" * bool(cause)
+        yield padded + (
+            f"  failed: {textwrap.shorten(cause, 90, placeholder='...')}" if cause else ""
+        )
     if len(rows) > _MOST_ROWS:
         yield f"and {len(rows) - _MOST_ROWS:,} more"
     yield from _notes(result.notes)
     failed = sum(bool(row["cause"]) for row in rows)
-    resumed = f", {result.resumed:,} from an earlier run" * bool(result.resumed)
+    resumed = f", {result.resumed:,} from an earlier run" if result.resumed else ""
     yield f"{_counted(len(rows), 'design')}, {failed:,} failed{resumed}."
     specs = result.table.with_name("specs") / "N.toml"
     yield f"Wrote {result.table} and {result.plot.name}. To verify row N's code, build {specs}."

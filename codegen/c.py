@@ -1,18 +1,21 @@
 """Writes a graph as C99 that is right for any width of `int` and any sign convention of `>>`."""
 
-from dataclasses import dataclass, field
+import textwrap
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from ..datapath.graph import Node, Op
-from ..datapath.vectors import Vectors
+from ..datapath.graph import Graph
+from ..datapath.node import Node, Op, bits_for
+from ..datapath.vectors import Vector
 from ..firmware_templates import HOST_TEMPLATES
 from .rendering import (
+    LINE_LENGTH,
     Core,
     commented_statement,
-    grouped_logic,
+    grouped,
     render,
     signal_comment,
-    word_format,
 )
 
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -21,7 +24,7 @@ _SMALLEST_INT = 32767
 
 def _bits(node: Node) -> int:
     """The size of the node's C type, which also holds every partial sum on the way to it."""
-    low = high = 0
+    node, low, high = node.origin, 0, 0
     reach = max(node.high, ~node.low)
     if node.op in (Op.SUM, Op.MULTIPLY):
         for weight, operand in zip(node.params, node.operands, strict=True):
@@ -43,20 +46,43 @@ def literal(value: int) -> str:
     if value == -(2**31):
         return "INT32_MIN"
     bits = 32 if abs(value) < 2**31 else 64
-    return f"{'-' * (value < 0)}INT{bits}_C({abs(value)})"
+    return f"{'-' if value < 0 else ''}INT{bits}_C({abs(value)})"
 
 
-@dataclass
+def _is_a_copy(node: Node) -> bool:
+    """Whether it only changes a width that C does not see."""
+    return node.op in (Op.NARROW, Op.WIDEN) and _bits(node) == _bits(node.operands[0])
+
+
+def _source(node: Node) -> Node:
+    return _source(node.operands[0]) if _is_a_copy(node) else node
+
+
+def _table(node: Node) -> dict[str, Any]:
+    entries = node.params[: node.operands[0].high + 1]
+    width = max(bits_for(min(entries), max(entries), True), 8)
+    bits = 1 << (width - 1).bit_length()
+    rows = textwrap.wrap(", ".join(map(literal, entries)), LINE_LENGTH - 4, break_on_hyphens=False)
+    return {"name": f"{node.name}_table", "bits": bits, "rows": rows}
+
+
 class _Statements:
     """Renders nodes, and notes which helper functions they call."""
 
-    helpers: set[tuple[str, int]] = field(default_factory=set)
+    def __init__(self, graph: Graph) -> None:
+        self.helpers: set[tuple[str, int]] = set()
+        # Registers are written one by one, so those that are read meanwhile are copied first.
+        ends = set(map(_source, graph.ends))
+        self.copied = [register for register in graph.registers if register in ends]
+        self._names = {node: port for port, node in graph.inputs.items()}
+        self._names |= {x: f"state->{x.name}" for x in graph.registers if x not in self.copied}
 
     def read(self, node: Node, bits: int | None = None) -> str:
         """The node's value, converted if `bits` is given and is not its own size."""
+        node = _source(node)
         if node.op is Op.CONSTANT:
             return literal(node.low)
-        text = {Op.INPUT: "sample", Op.REGISTER: f"state->{node.name}"}.get(node.op, node.name)
+        text = self._names.get(node, node.name)
         return text if bits in (None, _bits(node)) else f"(int{bits}_t){text}"
 
     def _call(self, helper: str, result: Node, operand: Node, *arguments: int) -> list[str]:
@@ -77,7 +103,7 @@ class _Statements:
             else:
                 # A multiply, since shifting a negative value left is undefined.
                 text = self.read(operand, _bits(node))
-                text += f" * {literal(abs(weight))}" * (abs(weight) != 1)
+                text += f" * {literal(abs(weight))}" if abs(weight) != 1 else ""
             pieces.append(f"{'-' if weight < 0 else '+'} {text}")
         first = pieces[0]
         return [first[2:] if first[0] == "+" else f"-{first[2:]}", *pieces[1:]]
@@ -101,14 +127,17 @@ class _Statements:
                 return [f"{self.read(x[0])} >= {literal(p[0])}"]
             case Op.OUTSIDE | Op.BEYOND:
                 low, high = node.limits
-                tests = [f"{self.read(x[0])} < {literal(low)}"] * (x[0].low < low)
-                tests += [f"{self.read(x[0])} > {literal(high)}"] * (x[0].high > high)
+                tests = [f"{self.read(x[0])} < {literal(low)}"] if x[0].low < low else []
+                tests += [f"{self.read(x[0])} > {literal(high)}"] if x[0].high > high else []
                 return [tests[0], *(f"|| {test}" for test in tests[1:])]
             case Op.ANY:
                 return [self.read(x[0]), *(f"|| {self.read(each)}" for each in x[1:])]
             case Op.SELECT:
                 return [self.read(x[0]), f"? {self.read(x[1], bits)}", f": {self.read(x[2], bits)}"]
-            case Op.NARROW | Op.WIDEN:
+            case Op.TABLE:
+                cast = f"({c_type(node)})" if _table(node)["bits"] > bits else ""
+                return [f"{cast}{node.name}_table[{self.read(x[0])}]"]
+            case Op.NARROW | Op.WIDEN | Op.ALIAS:
                 return [self.read(x[0], bits)]
             case Op.INPUT | Op.CONSTANT | Op.REGISTER:
                 raise ValueError(f"{node.name} is given, not computed")
@@ -118,49 +147,81 @@ class _Statements:
         return commented_statement(start, self.expression(node), f"/* {signal_comment(node)} */")
 
 
-def c_files(core: Core, vectors: Vectors) -> dict[str, str]:
-    """The C folder's files, by path: the core, an example, and a test with its vectors."""
-    graph, name, statements = core.graph, core.name, _Statements()
+def _source_file(core: Core) -> str:
+    graph, statements = core.graph, _Statements(core.graph)
     groups = [
         (title, [line for node in nodes for line in statements.lines(node)])
-        for title, nodes in grouped_logic(graph)
+        for title, nodes in grouped(graph, (x for x in graph.logic if not _is_a_copy(x)))
     ]
     registers = [
         {
             "name": register.name,
-            "type": c_type(register),
-            "format": word_format(register),
             "reset": literal(register.params[2]),
             "next": statements.read(graph.updates[register], _bits(register)),
+            "enable": register in graph.enables and statements.read(graph.enables[register]),
         }
         for register in graph.registers
     ]
-    clamps_input = graph.input.width < 32
-    source = render(
+    read, inputs = {*graph.ends, *(x for node in graph.logic for x in node.operands)}, []
+    for port, node in graph.inputs.items():
+        word = "input" if graph.is_plain else f"input->{port}"
+        if node.width < 32:
+            statements.helpers.add(("clamp", 32))
+            word = f"clamp32({word}, {literal(node.low)}, {literal(node.high)})"
+        inputs += commented_statement(
+            f"const int32_t {port} =", [word], f"/* {signal_comment(node)} */"
+        )
+        inputs += [] if node in read else [f"    (void){port};"]
+    # A probe that feeds nothing is there for the proofs alone.
+    idle = [statements.read(x) for x in graph.logic if x not in read]
+    return render(
         _TEMPLATES / "core.c.j2",
-        name=name,
-        units=core.units,
+        core=core,
+        tables=[_table(node) for node in graph.logic if node.op is Op.TABLE],
+        inputs=inputs,
+        copied=[(c_type(register), register.name) for register in statements.copied],
         groups=groups,
+        idle=idle,
         registers=registers,
-        input_limits=list(map(literal, graph.input.range)) if clamps_input else None,
-        input_comment=word_format(graph.input),
-        output=statements.read(graph.output, 32),
-        overload=statements.read(graph.overload),
-        helpers=sorted(statements.helpers | ({("clamp", 32)} if clamps_input else set())),
+        outputs=[
+            (x, statements.read(x.node, 32), x.valid and statements.read(x.valid))
+            for x in graph.outputs
+        ],
+        overload=graph.overload.high and statements.read(graph.overload),
+        helpers=sorted(statements.helpers),
     )
-    rows = zip(vectors.inputs, vectors.codes, vectors.overloads, strict=True)
-    return {
-        f"{name}.h": render(
-            _TEMPLATES / "core.h.j2", core=core, guard=f"NOISESHAPER_{name}_H", registers=registers
-        ),
-        f"{name}.c": source,
-        f"example/{name}_example.c": render(
-            HOST_TEMPLATES / "example.c.j2",
-            name=name,
-            peak=literal(max(graph.input.high // 8, 1)),
-        ),
-        f"test/{name}_test.c": render(HOST_TEMPLATES / "test.c.j2", name=name),
-        f"test/{name}_vectors.inc": "".join(
-            f"{{{literal(word)}, {literal(code)}, {flag}}},\n" for word, code, flag in rows
-        ),
+
+
+def _vector_row(graph: Graph, vector: Vector) -> str:
+    words = ", ".join(map(literal, vector.words))
+    fields = zip(graph.outputs, vector.codes, vector.valids, strict=True)
+    codes = ", ".join(
+        f"{literal(code)}, {valid}" if x.valid else literal(code) for x, code, valid in fields
+    )
+    if not graph.is_plain:
+        words, codes = f"{{{words}}}", f"{{{codes}}}"
+    return f"{{{words}, {codes}, {vector.overload}}},\n"
+
+
+def c_files(core: Core, vectors: Sequence[Vector]) -> dict[str, str]:
+    """The C folder's files, by path: the core, a test with its vectors, and any example."""
+    graph, name = core.graph, core.name
+    header = render(
+        _TEMPLATES / "core.h.j2",
+        core=core,
+        guard=f"NOISESHAPER_{name}_H",
+        registers=[(c_type(x), x.name, signal_comment(x)) for x in graph.registers],
+        comment=signal_comment,
+    )
+    files = {
+        f"{name}.h": header,
+        f"{name}.c": _source_file(core),
+        f"test/{name}_test.c": render(HOST_TEMPLATES / "test.c.j2", name=name, graph=graph),
+        f"test/{name}_vectors.inc": "".join(_vector_row(graph, each) for each in vectors),
     }
+    if graph.is_plain:
+        peak = literal(max(graph.input.high // 8, 1))
+        files[f"example/{name}_example.c"] = render(
+            HOST_TEMPLATES / "example.c.j2", name=name, peak=peak
+        )
+    return files

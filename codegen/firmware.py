@@ -124,7 +124,7 @@ class FirmwareSources:
         }
 
     def _portable(self, folder: str) -> Files:
-        parts = ["hil.h", "hil.c", *["link.h", "link.c"] * bool(self._link)]
+        parts = ["hil.h", "hil.c", *(["link.h", "link.c"] if self._link else [])]
         added = {f"{self._name}_{k}": v for k, v in self._rendered("common", *parts).items()}
         return {f"{folder}/{name}": text for name, text in (self._core | added).items()}
 

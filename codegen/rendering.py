@@ -1,7 +1,7 @@
 """What the C and the Verilog emitters share: templates, headers and signal comments."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from itertools import groupby
@@ -10,7 +10,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ..datapath.graph import Graph, Node, Op
+from ..datapath.graph import Graph
+from ..datapath.node import Node, Op
 
 LINE_LENGTH = 100
 
@@ -25,6 +26,18 @@ class Core:
     input_meaning: str
     output_meaning: str
     units: str  # a sentence on what the signals' values stand for
+
+    @property
+    def equations(self) -> list[str]:
+        """Lines for a header, with each coefficient's value and its CSD form."""
+        lines = []
+        for title in self.graph.equations:
+            lines += ["", *(f"    {line}" for line in _group_comment(self.graph, title))]
+        return ["The difference equations. x' is x at the next sample.", *lines] if lines else []
+
+    @property
+    def header(self) -> list[str]:
+        return [*self.summary, *(["", *self.equations] if self.equations else [])]
 
 
 @cache
@@ -52,20 +65,31 @@ def render(template: Path, **context: Any) -> str:
 
 
 def word_format(node: Node) -> str:
-    """For example "s12, lsb 2^-7": a signed word of 12 bits that stands for word / 128."""
-    if node.op in (Op.OUTSIDE, Op.BEYOND, Op.ANY):
+    """For example "s12, LSB 2^-7": a signed word of 12 bits that stands for word / 128."""
+    if node.origin.op in (Op.OUTSIDE, Op.BEYOND, Op.ANY):
         return "flag"
     kind = f"{'s' if node.signed else 'u'}{node.width}"
-    return f"{kind}, lsb 2^{-node.fraction}" if node.fraction else kind
+    return f"{kind}, LSB 2^{-node.fraction}" if node.fraction else kind
 
 
 def signal_comment(node: Node) -> str:
-    return word_format(node) + (f"; {node.note}" if node.note else "")
+    shared = "shares that signal's logic" if node.op is Op.ALIAS else ""
+    return "; ".join(filter(None, [word_format(node), node.note, shared]))
 
 
-def grouped_logic(graph: Graph) -> list[tuple[str, list[Node]]]:
-    logic = (node for node in graph.logic if not node.is_inline)
-    return [(title, list(nodes)) for title, nodes in groupby(logic, lambda node: node.group)]
+def _group_comment(graph: Graph, title: str) -> list[str]:
+    lines, width = textwrap.wrap(title, LINE_LENGTH - 12), LINE_LENGTH - 12
+    for equation in graph.equations.get(title, ()):
+        lines += textwrap.wrap(
+            equation, width, initial_indent="  ", subsequent_indent="      ", break_on_hyphens=False
+        )
+    return lines
+
+
+def grouped(graph: Graph, nodes: Iterable[Node]) -> list[tuple[list[str], list[Node]]]:
+    """Each group of these nodes, with the lines of the comment above it."""
+    groups = groupby(nodes, lambda node: node.group)
+    return [(_group_comment(graph, title), list(group)) for title, group in groups]
 
 
 def commented_statement(
@@ -75,8 +99,17 @@ def commented_statement(
     whole = f"{indent}{start} {' '.join(pieces)};"
     if len(whole) + 2 + len(comment) <= LINE_LENGTH:
         return [f"{whole}  {comment}"]
+    later = indent + (" * " if comment.startswith("/*") else "// ")
+    above = textwrap.wrap(
+        comment.replace(" */", "\0*/"),
+        LINE_LENGTH,
+        initial_indent=indent,
+        subsequent_indent=later,
+        break_on_hyphens=False,
+    )
+    above = [line.replace("\0", " ") for line in above]
     if len(whole) <= LINE_LENGTH:
-        return [indent + comment, whole]
+        return [*above, whole]
     glued = " ".join(piece.replace(" ", "\0") for piece in pieces) + ";"
     inner = indent + "    "
     rest = textwrap.wrap(
@@ -87,4 +120,4 @@ def commented_statement(
         break_long_words=False,
         break_on_hyphens=False,
     )
-    return [indent + comment, indent + start, *(line.replace("\0", " ") for line in rest)]
+    return [*above, indent + start, *(line.replace("\0", " ") for line in rest)]

@@ -21,7 +21,7 @@ class CEngine(NativeEngine):
         self._compiler, self._scratch = c_compiler(), scratch
         self._core = f"core/{sources.name}.c"
         self.label = f"c/{sources.name}.c, compiled by {self._compiler.version()}"
-        self.label += ", with UBSan" * sanitise
+        self.label += ", with UBSan" if sanitise else ""
         self.executable = scratch / "model.exe"
         for suffix in "hc":
             sources.copy(f"c/{sources.name}.{suffix}", scratch / "core")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..model.arrays import Words
-from .engine import CONTROL, OUTPUTS, RESET, UNKNOWN, VALID, Engine, StoppedError
+from .engine import CONTROL, RESET, UNKNOWN, VALID, Engine, StoppedError, output_ports
 
 
 def trace_difference(engine: Engine, program: Words, expected: Words) -> str | None:
@@ -22,7 +22,9 @@ def trace_difference(engine: Engine, program: Words, expected: Words) -> str | N
     if not wrong.size:
         return f"stopped at {place}: {stopped}"
     column = int(wrong[0, 1])
-    name = [*OUTPUTS, *(register.name for register in engine.graph.registers)][column]
+    name = [*output_ports(engine.graph), *(register.name for register in engine.graph.registers)][
+        column
+    ]
     found = "unknown" if trace[clock, column] == UNKNOWN else trace[clock, column]
     return f"first differs at {place}: {name} is {found}, expected {expected[clock, column]}"
 
@@ -34,13 +36,15 @@ def stream_difference(engine: Engine, words: Words, model: Engine) -> str | None
         for block in np.split(words, [1, 1, 4, 1000]):
             codes, overloads = process(block)
             right_codes, right_overloads = expect(block)
+            if codes.size != right_codes.size:
+                return f"gives {codes.size} codes from sample {done}, expected {right_codes.size}"
             if (wrong := np.flatnonzero(codes != right_codes)).size:
                 n = wrong[0]
                 return (
                     f"first differs at sample {done + n}: "
                     f"out_data is {codes[n]}, expected {right_codes[n]}"
                 )
-            done += block.size
+            done += len(block)
             if overloads != right_overloads:
                 return (
                     f"counts {overloads} overloads before sample {done}, expected {right_overloads}"

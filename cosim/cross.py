@@ -39,7 +39,7 @@ class CrossCompiler:
             return cls(clang, f"zig {itself.version('version')}", (*board.zig_flags, "-g0"), ())
         raise ToolError(
             f"{gcc} was not found, and {board.name} needs it. On Debian: apt install "
-            f"{processor.gcc_package}{'. Anywhere: pip install ziglang' * bool(board.zig_flags)}"
+            f"{processor.gcc_package}{'. Anywhere: pip install ziglang' if board.zig_flags else ''}"
         )
 
     def compiled(self, source: str, folder: Path) -> bytes:

@@ -1,9 +1,9 @@
 """What every bit-exact engine offers.
 
-A program has a row for each clock: its control bits, the input word, and a value for each
+A program has a row for each clock: its control bits, each input's word, and a value for each
 register, which is loaded before the clock's edge if LOAD is set. A trace has a row for each
-clock too: out_valid, out_data, overload and the registers, after the edge. For a core that takes
-several clocks, a row with a sample stands for them all.
+clock too: each output's valid flag and word, the overload and the registers, after the edge. For a
+core that takes several clocks, a row with a sample stands for them all.
 """
 
 from abc import ABC, abstractmethod
@@ -17,12 +17,24 @@ from ..model.arrays import Words
 from ..spec.errors import VerificationError
 
 RESET, VALID, LOAD = 1, 2, 4
-CONTROL, INPUT, FIRST_LOADED = 0, 1, 2
-OUTPUTS = ("out_valid", "out_data", "overload")
+CONTROL, INPUT = 0, 1  # columns of a program; INPUT is the first input's
 UNKNOWN = np.iinfo(np.int64).min  # a simulator's X or Z
 
 Stream = Callable[[Words], tuple[Words, int]]
-"""Takes the next input words, and returns their codes and how many of them overloaded."""
+"""Takes the next input words, and returns their codes and how many of them overloaded.
+
+Several inputs have a column each. The codes are the valid ones of the first output.
+"""
+
+
+def first_loaded(graph: Graph) -> int:
+    """The column of a program at which the registers start."""
+    return INPUT + len(graph.inputs)
+
+
+def output_ports(graph: Graph) -> list[str]:
+    """The first columns of a trace."""
+    return [*(port for each in graph.outputs for port in (each.valid_port, each.port)), "overload"]
 
 
 class StoppedError(VerificationError):
@@ -41,7 +53,7 @@ class Engine(ABC):
 
     @property
     def trace_columns(self) -> int:
-        return len(OUTPUTS) + len(self.graph.registers)
+        return len(output_ports(self.graph)) + len(self.graph.registers)
 
     @abstractmethod
     def trace(self, program: Words) -> Words:
@@ -49,23 +61,31 @@ class Engine(ABC):
 
     def stream(self) -> AbstractContextManager[Stream]:
         """One channel, from reset."""
+        return self._plain_stream() if self.graph.is_plain else self._stream_of_traces()
+
+    def _plain_stream(self) -> AbstractContextManager[Stream]:
+        """An engine may have a faster way, for one word in and one out."""
         return self._stream_of_traces()
 
     @contextmanager
     def _stream_of_traces(self) -> Iterator[Stream]:
         state: Words | None = None
+        loaded, ports = first_loaded(self.graph), len(output_ports(self.graph))
 
         def process(words: Words) -> tuple[Words, int]:
             nonlocal state
-            program = np.zeros((2 + words.size, FIRST_LOADED + len(self.graph.registers)), np.int64)
+            program = np.zeros((2 + len(words), loaded + len(self.graph.registers)), np.int64)
             program[0, CONTROL] = RESET
             if state is not None:
-                program[1, CONTROL], program[1, FIRST_LOADED:] = LOAD, state
-            program[2:, CONTROL], program[2:, INPUT] = VALID, words
+                program[1, CONTROL], program[1, loaded:] = LOAD, state
+            program[2:, CONTROL], program[2:, INPUT:loaded] = (
+                VALID,
+                words.reshape(-1, loaded - INPUT),
+            )
             trace = self.trace(program)
             if (trace == UNKNOWN).any():
                 raise VerificationError(f"{self.label} gave unknown bits. Build again.")
-            state = trace[-1, len(OUTPUTS) :]
-            return trace[2:, 1], int(trace[2:, 2].sum())
+            state, samples = trace[-1, ports:], trace[2:]
+            return samples[samples[:, 0] != 0, 1], int(samples[:, ports - 1].sum())
 
         yield process

@@ -14,7 +14,7 @@ from .verilog_engines import IcarusEngine, VerilogEngine
 ENGINES: dict[str, Callable[[Sources, Path], Engine]] = {
     "fixed": lambda sources, _: FixedEngine(sources.graph),
     "c": CEngine,
-    "myhdl": lambda sources, _: MyhdlEngine(sources.graph),
+    "myhdl": lambda sources, _: MyhdlEngine(sources),
     "verilog": VerilogEngine,
     "icarus": IcarusEngine,
 }

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..datapath.compiled import CompiledGraph
 from ..datapath.graph import Graph
-from ..datapath.linearised import linearise
+from ..datapath.linear_loop import linearise
 from ..model.arrays import Words
 from ..model.linear import filter_signal
 from ..model.transfer import Transfer

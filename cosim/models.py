@@ -8,27 +8,31 @@ import numpy as np
 
 from ..datapath.compiled import CompiledGraph
 from ..datapath.graph import Graph
-from ..datapath.reference import evaluate
+from ..datapath.reference import evaluate, following_state
+from ..datapath.stepper import Stepper
 from ..model.arrays import Words
-from .engine import CONTROL, FIRST_LOADED, INPUT, LOAD, RESET, VALID, Engine, Stream
+from .engine import CONTROL, INPUT, LOAD, RESET, VALID, Engine, Stream, first_loaded, output_ports
 
 
 class ReferenceEngine(Engine):
     label = "the integer graph in Python integers"
 
     def trace(self, program: Words) -> Words:
-        graph, rows = self.graph, []
-        state, outputs = graph.reset_state, [0, 0]
-        for control, word, *loaded in program.tolist():
-            if control & LOAD:
-                state = loaded
-            if control & RESET:
-                state, outputs = graph.reset_state, [0, 0]
-            elif control & VALID:
-                values = evaluate(graph, state, word)
-                state = [values[graph.updates[register]] for register in graph.registers]
-                outputs = [values[graph.output], values[graph.overload]]
-            rows.append([control & (RESET | VALID) == VALID, *outputs, *state])
+        graph, rows, loaded = self.graph, [], first_loaded(self.graph)
+        state, codes, overload = graph.reset_state, dict.fromkeys(graph.outputs, 0), 0
+        for row in program.tolist():
+            valid = []
+            if row[CONTROL] & LOAD:
+                state = row[loaded:]
+            if row[CONTROL] & RESET:
+                state, codes, overload = graph.reset_state, dict.fromkeys(graph.outputs, 0), 0
+            elif row[CONTROL] & VALID:
+                values = evaluate(graph, state, row[INPUT:loaded])
+                state, overload = following_state(graph, values), values[graph.overload]
+                valid = [each for each in graph.outputs if not each.valid or values[each.valid]]
+                codes |= {each: values[each.node] for each in valid}
+            ports = (x for each, code in codes.items() for x in (each in valid, code))
+            rows.append([*ports, overload, *state])
         return np.array(rows, np.int64)
 
 
@@ -37,28 +41,27 @@ class FixedEngine(Engine):
 
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph)
-        updates = [graph.updates[register] for register in graph.registers]
-        self._everything = CompiledGraph(graph, [graph.output, graph.overload, *updates])
+        self._stepper = Stepper(graph)
 
     def trace(self, program: Words) -> Words:
-        control = program[:, CONTROL]
-        stepped = control & (RESET | VALID) == VALID
+        control, loaded = program[:, CONTROL], first_loaded(self.graph)
+        stepped, ports = control & (RESET | VALID) == VALID, len(output_ports(self.graph))
         trace = np.zeros((len(program), self.trace_columns), np.int64)
-        trace[:, 0] = stepped
         starts = [*np.flatnonzero(control & (RESET | LOAD)), len(program)]
         for start, end in pairwise(starts):
             if control[start] & RESET:
-                before = np.array([0, 0, *self.graph.reset_state])
+                before = self._stepper.at_reset
             else:
-                before = np.concatenate([trace[start - 1, 1:3], program[start, FIRST_LOADED:]])
+                before = np.concatenate([trace[start - 1, :ports], program[start, loaded:]])
             taken = stepped[start:end]
-            after = self._everything.run(before[2:].copy(), program[start:end, INPUT][taken])
-            # A clock without a sample repeats the row before it.
-            trace[start:end, 1:] = np.vstack([before, after.T])[taken.cumsum()]
+            after = self._stepper.rows(before, program[start:end, INPUT:loaded][taken])
+            # A clock without a sample repeats the row before it, but for the valid flags.
+            trace[start:end] = np.vstack([before, after])[taken.cumsum()]
+        trace[~stepped, : ports - 1 : 2] = 0
         return trace
 
     @contextmanager
-    def stream(self) -> Iterator[Stream]:
+    def _plain_stream(self) -> Iterator[Stream]:
         compiled = CompiledGraph(self.graph, [self.graph.output, self.graph.overload])
         state = compiled.new_state()
 

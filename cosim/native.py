@@ -17,7 +17,7 @@ from ..codegen.rendering import render
 from ..datapath.graph import Graph
 from ..model.arrays import Words
 from ..spec.errors import VerificationError
-from .engine import LOAD, RESET, VALID, Engine, StoppedError, Stream
+from .engine import LOAD, RESET, VALID, Engine, StoppedError, Stream, first_loaded, output_ports
 from .processes import TimedOutError, Tool, allowed_seconds, complaint
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -31,6 +31,8 @@ def render_harness(template: str, name: str, graph: Graph, **context: Any) -> st
         name=name,
         graph=graph,
         control={"RESET": RESET, "VALID": VALID, "LOAD": LOAD},
+        ports=output_ports(graph),
+        loaded=first_loaded(graph),
         block=_BLOCK,
         **context,
     )
@@ -93,7 +95,7 @@ class NativeEngine(Engine):
         return trace
 
     @contextmanager
-    def stream(self) -> Iterator[Stream]:
+    def _plain_stream(self) -> Iterator[Stream]:
         def process(words: Words) -> tuple[Words, int]:
             # A reply is the codes, followed by the number of overloads.
             replies = [

@@ -17,7 +17,7 @@ from ..model.band import Band
 from ..model.spectrum import code_values, tone_result
 from ..spec.errors import VerificationError
 from .board_signals import AudioTest, uart_pins
-from .engine import CONTROL, INPUT, LOAD, OUTPUTS, RESET, VALID
+from .engine import CONTROL, INPUT, LOAD, RESET, VALID, output_ports
 from .models import FixedEngine
 from .netlist import netlist_model
 from .pins import Bus, Module, Packed, PinModel
@@ -55,7 +55,7 @@ def core_difference(
 ) -> str | None:
     """Between the netlist's module `name` and its graph, on a program that loads no state."""
     inputs = Bus({"rst": 1, "in_valid": 1, "in_data": graph.input.width})
-    outputs = Bus(dict(zip(OUTPUTS, (1, graph.output.width, 1), strict=True)))
+    outputs = Bus(dict(zip(output_ports(graph), (1, graph.output.width, 1), strict=True)))
     is_reset, is_valid = (program[:, CONTROL] & bit != 0 for bit in (RESET, VALID))
     clocks = np.where(is_valid & ~is_reset, graph.clocks, 1)
     given = np.zeros(clocks.sum(), inputs.word)
@@ -63,7 +63,9 @@ def core_difference(
         {"rst": is_reset, "in_valid": is_valid, "in_data": program[:, INPUT]}
     )
     found = _gate_level(netlist, family, Module(name, "clk", inputs, outputs), given)
-    expected = outputs.packed(dict(zip(OUTPUTS, FixedEngine(graph).trace(program).T, strict=False)))
+    expected = outputs.packed(
+        dict(zip(output_ports(graph), FixedEngine(graph).trace(program).T, strict=False))
+    )
     return outputs.difference(found[clocks.cumsum() - 1], expected, "step")
 
 

@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..datapath.compiled import CompiledGraph
-from ..datapath.fixed_loop import to_words
-from ..datapath.graph import Graph, Op, signed_range
-from ..datapath.vectors import varied_samples
+from ..datapath.graph import Graph
+from ..datapath.node import Op, signed_range
+from ..datapath.vectors import varied_words
 from ..model.arrays import Words
-from .engine import CONTROL, INPUT, LOAD, RESET, VALID
+from .engine import CONTROL, INPUT, LOAD, RESET, VALID, first_loaded
 
 
 def _random_points(graph: Graph, rng: np.random.Generator, count: int) -> Words:
     """Input words with register values, each anywhere in its range or in a small part of it."""
-    nodes = [graph.input, *graph.registers]
+    nodes = [*graph.inputs.values(), *graph.registers]
     points = np.column_stack([rng.integers(n.low, n.high, count, endpoint=True) for n in nodes])
     shrink = rng.choice([0, 0, 1, 2, 4], points.shape) + rng.choice([0, 0, 2], (count, 1))
-    return points >> shrink
+    return np.clip(points >> shrink, [n.low for n in nodes], [n.high for n in nodes])
 
 
 def _either_side(
@@ -36,20 +36,27 @@ def _either_side(
     yield from (near, far)
 
 
+def _values_at(compiled: CompiledGraph, graph: Graph, point: Words) -> Words:
+    words, state = np.split(point, [len(graph.inputs)])
+    return compiled.run(state.copy(), words)[:, 0]
+
+
 def _threshold_points(graph: Graph, bases: Words) -> list[Words]:
     """Points just short of and just past an overload or a change of code.
 
     No input sequence lands on these, so only they show a limit that is out by one.
     """
-    compiled = CompiledGraph(graph, [graph.overload, graph.output])
+    watched = [graph.overload, *(each.node for each in graph.outputs), *graph.enables.values()]
+    watched += [each.valid for each in graph.outputs if each.valid]
+    compiled = CompiledGraph(graph, watched)
     observers = [
-        lambda point, row=row: int(compiled.run(point[1:].copy(), point[:1])[row, 0])
-        for row in range(2)
+        lambda point, row=row: int(_values_at(compiled, graph, point)[row])
+        for row in range(len(watched))
     ]
     return [
         point
         for base in bases
-        for column, node in enumerate([graph.input, *graph.registers])
+        for column, node in enumerate([*graph.inputs.values(), *graph.registers])
         for extreme in node.range
         for observe in observers
         for point in _either_side(observe, base, column, extreme)
@@ -62,18 +69,19 @@ def _within_narrowed_ranges(graph: Graph, points: Words) -> Words:
     if not narrowed:
         return points
     compiled = CompiledGraph(graph, narrowed)
-    values = np.array([compiled.run(point[1:].copy(), point[:1])[:, 0] for point in points])
+    values = np.array([_values_at(compiled, graph, point) for point in points])
     lows, highs = np.array([node.range for node in narrowed]).T
     return points[((lows <= values) & (values <= highs)).all(axis=1)]
 
 
 def _signal_rows(graph: Graph, words: Words, rng: np.random.Generator) -> Words:
     """The words in order, with stalls between them, during which the input is noise."""
-    clocks = 1 + rng.choice([0, 1, 3], words.size, p=[0.9, 0.07, 0.03])
-    rows = np.zeros((clocks.sum(), 2 + len(graph.registers)), np.int64)
-    rows[:, INPUT] = rng.integers(*graph.input.range, len(rows), endpoint=True)
+    clocks, loaded = 1 + rng.choice([0, 1, 3], len(words), p=[0.9, 0.07, 0.03]), first_loaded(graph)
+    rows = np.zeros((clocks.sum(), loaded + len(graph.registers)), np.int64)
+    for column, node in enumerate(graph.inputs.values(), INPUT):
+        rows[:, column] = rng.integers(*node.range, len(rows), endpoint=True)
     taken = clocks.cumsum() - 1
-    rows[taken, CONTROL], rows[taken, INPUT] = VALID, words
+    rows[taken, CONTROL], rows[taken, INPUT:loaded] = VALID, words
     return rows
 
 
@@ -83,11 +91,11 @@ def make_program(graph: Graph, amplitude: float, size: int) -> Words:
     `amplitude` is one at which the loop is stable. The length is roughly 12 * `size` clocks.
     """
     rng = np.random.default_rng(size)
-    words = to_words(varied_samples(amplitude, size, seed=size), graph.input.width)
-    signal = _signal_rows(graph, words, rng)
+    signal = _signal_rows(graph, varied_words(graph, amplitude, size, seed=size), rng)
     resets = np.zeros((2, signal.shape[1]), np.int64)
     # A sample that comes during a reset is ignored.
-    resets[:, CONTROL], resets[:, INPUT] = (RESET | VALID, RESET), graph.input.high
+    resets[:, CONTROL] = RESET | VALID, RESET
+    resets[:, INPUT : first_loaded(graph)] = [node.high for node in graph.inputs.values()]
     bases = _random_points(graph, rng, min(size // 16, 400))
     points = np.vstack([*_threshold_points(graph, bases), _random_points(graph, rng, size)])
     points = _within_narrowed_ranges(graph, points)
@@ -99,9 +107,9 @@ def make_program(graph: Graph, amplitude: float, size: int) -> Words:
 
 def beyond_the_limits(program: Words, graph: Graph) -> Words:
     """The program with each input at a limit moved past it. Only C can be given such words."""
-    program, (low, high) = program.copy(), graph.input.range
-    words = program[:, INPUT]
-    excess = np.where(np.arange(words.size) % 2, 1, 2**32)
-    words += excess * (words == high) - excess * (words == low)
-    words.clip(*signed_range(32), out=words)
+    program, excess = program.copy(), np.where(np.arange(len(program)) % 2, 1, 2**32)
+    for column, node in enumerate(graph.inputs.values(), INPUT):
+        words = program[:, column]
+        words += excess * (words == node.high) - excess * (words == node.low)
+        words.clip(*signed_range(32), out=words)
     return program

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ..model.arrays import Floats
-from .graph import Node
+from .node import Node
 
 # In nanoseconds, as on an iCE40 UltraPlus: to and through an adder or a plain cell, and along it.
 HOP, _INVERTER, _CARRY, _FANOUT = 3.9, 2.8, 0.35, 0.6

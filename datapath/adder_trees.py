@@ -4,6 +4,8 @@ Given a longer sum, synthesis tools make full adders of it, at two FPGA cells a 
 Yosys would also join the adders again, so each inner one has a spare low bit of 0, which is free.
 """
 
+import math
+from collections.abc import Hashable
 from dataclasses import replace
 from itertools import count
 
@@ -11,20 +13,22 @@ import numpy as np
 
 from ..model.arrays import Floats
 from .adder_search import HOP, Part, best_tree
-from .graph import Graph, Node, Op, needed_by
+from .graph import Graph, needed_by
+from .node import WIRING, Node, Op
 
 _Terms = tuple[tuple[Node, ...], tuple[int, ...]]
 
 
 def _idle_bits(node: Node) -> int:
     """Its low bits that are always 0."""
+    node = node.origin
     if node.op is Op.CONSTANT:
         return (node.low & -node.low).bit_length() - 1 if node.low else 0
     return min(map(_idle_bits, node.operands[1:])) if node.op is Op.SELECT else 0
 
 
 def _is_stored(node: Node) -> bool:
-    if node.op in (Op.FLOOR, Op.NARROW, Op.FIELD):
+    if node.op in (*WIRING, Op.NARROW, Op.ALIAS):
         return _is_stored(node.operands[0])
     return node.op in (Op.REGISTER, Op.INPUT)
 
@@ -34,9 +38,9 @@ class _Rewriter:
         self.cells, self._nodes = 0, []
         self._times: dict[Node, Floats] = {}
         self._taken = {reserved_name, *(node.name for node in graph.nodes)}
-        self._shared: dict[_Terms, Node] = {}
+        self._shared: dict[Hashable, Node] = {}  # the first inner adder of these terms
         summed = (source for node in graph.nodes for _, source in node.terms)
-        feeding = needed_by(summed, {register: register for register in graph.registers})
+        feeding = needed_by(summed)
         new: dict[Node, Node] = {}
         for node in graph.nodes:
             operands = tuple(new[x] for x in node.operands)
@@ -46,9 +50,9 @@ class _Rewriter:
                 new[node] = self._as_a_tree(same, deadline * (node not in feeding))
             else:
                 new[node] = self._added(same, self._plain_times(same))
-        updates = {register: new[value] for register, value in graph.updates.items()}
-        ends = (new[node] for node in (graph.output, graph.overload, graph.quantiser_input))
-        self.graph = Graph(tuple(self._nodes), updates, *ends, clocks=graph.clocks)
+        # The inner adders of one that turned out to be shared are left over.
+        needed = needed_by(new.values())
+        self.graph = graph.rewired((node for node in self._nodes if node in needed), new)
         self.delay = max(float(times.max()) for times in self._times.values())
 
     def _added(self, node: Node, times: Floats) -> Node:
@@ -57,11 +61,13 @@ class _Rewriter:
         return node
 
     def _plain_times(self, node: Node) -> Floats:
-        if node.op is Op.FLOOR:
+        if node.op in (Op.FLOOR, Op.ALIAS):
             return self._times[node.operands[0]][-node.width :]
         latest = max((self._times[x].max() for x in node.operands), default=0.0)
         # A selection of 0 is a register's own reset.
-        is_logic = node.op is Op.CLAMP or (node.op is Op.SELECT and any(node.operands[1].range))
+        is_logic = node.op in (Op.CLAMP, Op.TABLE) or (
+            node.op is Op.SELECT and any(node.operands[1].range)
+        )
         return np.full(node.width, latest + HOP * is_logic)
 
     def _leaf(self, weight: int, source: Node) -> Part:
@@ -79,15 +85,17 @@ class _Rewriter:
     def _inner(self, part: Part, whole: Node) -> tuple[int, Node]:
         operands, weights = self._terms(part, whole)
         scale = min(map(abs, weights))
-        key = operands, tuple(2 * part.sign * weight // scale for weight in weights)
-        if key not in self._shared:
-            names = (f"{whole.name}_part_{number}" for number in count(1))
-            self._taken.add(name := next(x for x in names if x not in self._taken))
-            fraction = whole.fraction - scale.bit_length() + 2
-            padded = self._added(Node(name, Op.SUM, *key, fraction, whole.group), part.times)
-            value = Node(f"{name}_value", Op.FLOOR, (padded,), (1,), is_inline=True)
-            self._shared[key] = self._added(value, part.times)
-        return part.sign * scale, self._shared[key]
+        weights = tuple(2 * part.sign * weight // scale for weight in weights)
+        names = (f"{whole.name}_part_{number}" for number in count(1))
+        self._taken.add(name := next(x for x in names if x not in self._taken))
+        fraction = whole.fraction - scale.bit_length() + 2
+        padded = Node(name, Op.SUM, operands, weights, fraction, whole.group)
+        first = self._shared.setdefault((tuple(x.identity for x in operands), weights), padded)
+        if first is not padded:
+            padded = replace(padded, op=Op.ALIAS, operands=(first,), params=())
+        times = self._times.get(first, part.times)
+        value = Node(f"{name}_value", Op.FLOOR, (self._added(padded, times),), (1,), is_inline=True)
+        return part.sign * scale, self._added(value, times)
 
     def _as_a_tree(self, node: Node, deadline: float) -> Node:
         tree = best_tree([self._leaf(*term) for term in node.terms], deadline)
@@ -106,6 +114,8 @@ def with_adder_trees(graph: Graph, reserved_name: str = "") -> Graph:
 
 
 def _cells_beside_adders(node: Node) -> int:
+    if node.op is Op.TABLE:
+        return node.width * math.ceil(len(node.params) / 16)
     if node.op is Op.BEYOND or (node.op is Op.AT_LEAST and node.params[0]):
         return node.operands[0].width
     is_a_choice = node.op is Op.SELECT and node.operands[1].op is not Op.CONSTANT

@@ -1,11 +1,13 @@
 """Builds an integer graph from arithmetic on binary fractions."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from .digits import split_binary
-from .graph import Graph, Node, Op, needed_by, signed_range
+from .digits import describe_coefficient, split_binary
+from .graph import MAIN, QUANTISER_INPUT, Graph, Output, needed_by
+from .node import WIRING, Node, Op, bits_for, signed_range
+from .reference import apply
 
 
 @dataclass(frozen=True)
@@ -24,17 +26,40 @@ class Value:
         return replace(self, fraction=self.fraction - places)
 
 
+# The generated code's own names.
+_RESERVED = ("state", "input", "output", "clk", "rst", "overload", "overloads")
+
+
 class Builder:
     """Shares equal nodes, folds those with one possible value, and drops unused ones.
 
-    Only `add`, `extended`, `multiply` and `floor` take negated values.
+    A second use of a shared node gets its own name and scale, which costs no hardware.
     """
 
     def __init__(self, reserved_name: str = "") -> None:
-        self.group = ""
-        self._reserved_name = reserved_name
-        self._nodes: dict[object, Node] = {}
+        self._group = ""
+        self._equations: dict[str, list[str]] = {}
+        self._reserved = (reserved_name, *_RESERVED)  # a signal named like its module would hide it
+        self._first: dict[Hashable, Node] = {}
+        self._nodes: dict[tuple[Hashable, str], Node] = {}
         self._updates: dict[Node, Node] = {}
+        self._enables: dict[Node, Node] = {}
+
+    def begin(self, title: str, *equations: str, **coefficients: float) -> None:
+        """Starts a group of nodes. Its equations go above its code, and into the file's header."""
+        self._group = title
+        values = (
+            describe_coefficient(name, value) for name, value in coefficients.items() if value
+        )
+        if lines := [*equations, *values]:
+            self._equations[title] = lines
+
+    def _word(self, value: Value) -> Node:
+        """Its node, with the sign applied."""
+        if value.sign > 0:
+            return value.node
+        own = replace(value, fraction=value.node.fraction)
+        return self.extended(f"{value.node.name}_negated", own, own.fraction).node
 
     def _node(
         self,
@@ -45,14 +70,22 @@ class Builder:
         fraction: int = 0,
         note: str = "",
     ) -> Value:
-        # A signal named like its module would hide it.
-        name += "_word" * (name == self._reserved_name)
-        sources = tuple(value.node for value in operands)
-        node = Node(name, op, sources, tuple(params), fraction, self.group, note)
+        name = f"{name}_word" if name in self._reserved else name
+        carries_signs = op in (Op.SUM, Op.MULTIPLY, Op.FLOOR)
+        sources = tuple(value.node if carries_signs else self._word(value) for value in operands)
+        node = Node(name, op, sources, tuple(params), fraction, self._group, note)
         if op not in (Op.CONSTANT, Op.REGISTER) and node.low == node.high:
             return self._constant(node.low, fraction)
-        key = name if op is Op.REGISTER else (op, sources, node.params)
-        return Value(self._nodes.setdefault(key, node), fraction)
+        if op in (Op.FIELD, Op.XOR) and all(x.op is Op.CONSTANT for x in sources):
+            return self._constant(apply(op, [x.low for x in sources], node.params), fraction)
+        is_given = op in (Op.INPUT, Op.REGISTER)
+        key = name if is_given else (op, tuple(x.identity for x in sources), node.params)
+        first = self._first.setdefault(key, node)
+        if first is not node and is_given:
+            raise ValueError(f"{name} is declared twice")
+        if first.name != name and op not in WIRING:
+            node = replace(node, op=Op.ALIAS, operands=(first,), params=())
+        return Value(self._nodes.setdefault((key, name), node), fraction)
 
     def _constant(self, word: int, fraction: int) -> Value:
         name = f"constant_{word}".replace("-", "minus_")
@@ -72,14 +105,23 @@ class Builder:
     ) -> Value:
         return self._node(name, Op.REGISTER, [], [*limits, reset], fraction, note)
 
-    def update(self, register: Value, following: Value) -> None:
+    def update(self, register: Value, following: Value, enable: Value | None = None) -> None:
+        """With `enable`, the register keeps its value on the samples where that is 0."""
         if following.fraction != register.fraction:
             raise ValueError(f"{register.node.name} is updated with another binary point")
-        self._updates[register.node] = following.node
+        flag = enable and self._word(enable)
+        following = following if register.sign > 0 else -following
+        self._updates[register.node] = (
+            register.node if flag and not flag.high else self._word(following)
+        )
+        if flag and flag.op is not Op.CONSTANT:
+            self._enables[register.node] = flag
 
     def add(self, name: str, values: Sequence[Value], note: str = "") -> Value:
         """The exact sum, with the finest binary point of its terms."""
         values = [v for v in values if v.node.range != (0, 0)] or values[:1]
+        if 1 < len(constants := [v for v in values if v.node.op is Op.CONSTANT]) < len(values):
+            values = [*(v for v in values if v not in constants), self.add(name, constants)]
         if len(values) == 1 and values[0].sign > 0:
             return values[0]
         fraction = max(value.fraction for value in values)
@@ -115,6 +157,12 @@ class Builder:
         """What `floor` drops."""
         return self._node(name, Op.FIELD, [value], [0, count], value.fraction, note)
 
+    def table(
+        self, name: str, index: Value, words: Sequence[int], fraction: int = 0, note: str = ""
+    ) -> Value:
+        """The entry that the word of `index` picks, counted from 0."""
+        return self._node(name, Op.TABLE, [index], words, fraction, note)
+
     def xor(self, name: str, left: Value, right: Value, note: str = "") -> Value:
         return self._node(name, Op.XOR, [left, right], [], 0, note)
 
@@ -128,13 +176,15 @@ class Builder:
         return self._node(name, Op.BEYOND, [value], limits, 0, note)
 
     def any(self, name: str, conditions: Sequence[Value], note: str = "") -> Value:
-        return self._node(name, Op.ANY, [c for c in conditions if c.node.high], [], 0, note)
+        return self._node(name, Op.ANY, [c for c in conditions if any(c.node.range)], [], 0, note)
 
     def select(
         self, name: str, condition: Value, then: Value, other: Value, note: str = ""
     ) -> Value:
         if then.fraction != other.fraction:
             raise ValueError(f"{name} selects between two binary points")
+        if (then.node.identity, then.sign) == (other.node.identity, other.sign):
+            return then
         if condition.node.op is Op.CONSTANT:
             return then if condition.node.low else other
         return self._node(name, Op.SELECT, [condition, then, other], [], then.fraction, note)
@@ -144,24 +194,49 @@ class Builder:
         return self._node(name, Op.CLAMP, [value], limits, value.fraction, note)
 
     def narrow(self, name: str, value: Value, limit: int, note: str = "") -> Value:
-        """States that the word stays within +-`limit`. `worst_case` must prove it."""
+        """States that the word stays within +-`limit`. `unproved_ranges` must prove it."""
         if -limit <= value.node.low and value.node.high <= limit:
             return value
         return self._node(name, Op.NARROW, [value], [-limit, limit], value.fraction, note)
 
     def widen(self, name: str, value: Value, limits: tuple[int, int]) -> Value:
-        """For a port whose width is promised."""
-        if value.node.range == limits:
+        """In the very word that holds `limits`, as for a port whose width is promised."""
+        word, is_signed = self._word(value), limits[0] < 0
+        if (word.range, word.width) == (limits, bits_for(*limits, is_signed)):
             return value
         return self._node(name, Op.WIDEN, [value], limits, value.fraction)
 
     def signed_register(self, name: str, bits: int, fraction: int, note: str = "") -> Value:
         return self.register(name, signed_range(bits), fraction, 0, note)
 
-    def finish(self, output: Value, overload: Value, quantiser_input: Value) -> Graph:
-        needed = needed_by([output.node, overload.node, quantiser_input.node], self._updates)
-        nodes = tuple(n for n in self._nodes.values() if n in needed or n.op is Op.INPUT)
-        updates = {
-            register: value for register, value in self._updates.items() if register in needed
+    def _output(self, name: str, value: Value, valid: Value | None) -> Output:
+        flag = valid and self._word(valid)
+        return Output(name, self._word(value), None if flag and flag.range == (1, 1) else flag)
+
+    def finish(
+        self,
+        outputs: Value | Mapping[str, Value],
+        overload: Value,
+        quantiser_input: Value | None = None,
+        valid: Mapping[str, Value] | None = None,
+        probes: Mapping[str, Value] | None = None,
+    ) -> Graph:
+        """A lone output is named MAIN. `valid` has the flags of those that skip samples."""
+        named, flags = {MAIN: outputs} if isinstance(outputs, Value) else outputs, valid or {}
+        ports = tuple(self._output(name, value, flags.get(name)) for name, value in named.items())
+        given = {
+            **({QUANTISER_INPUT: quantiser_input} if quantiser_input else {}),
+            **(probes or {}),
         }
-        return Graph(nodes, updates, output.node, overload.node, quantiser_input.node)
+        seen, flag = (
+            {name: self._word(value) for name, value in given.items()},
+            self._word(overload),
+        )
+        ends = [flag, *seen.values(), *(x for each in ports for x in (each.node, each.valid) if x)]
+        needed = needed_by(ends, self._updates, self._enables)
+        nodes = tuple(n for n in self._nodes.values() if n in needed or n.op is Op.INPUT)
+        updates, enables = (
+            {register: node for register, node in table.items() if register in needed}
+            for table in (self._updates, self._enables)
+        )
+        return Graph(nodes, updates, ports, flag, seen, enables, equations=self._equations)

@@ -1,10 +1,10 @@
-"""Binary fractions as sums of signed powers of two. Each digit past the first costs an adder."""
+"""Coefficients in canonical signed digit (CSD) form. Each digit past the first costs an adder."""
 
 import math
 
 
 def signed_digits(number: int) -> list[int]:
-    """The fewest signed powers of two that add up to `number`, largest first."""
+    """Its CSD form: the fewest signed powers of two that add up to `number`, largest first."""
     digits, weight = [], 1
     while number:
         if number & 1:
@@ -39,7 +39,18 @@ def describe_digits(value: float) -> str:
         f"{'-' if digit < 0 else '+'} 2^{abs(digit).bit_length() - 1 - fraction}"
         for digit in signed_digits(mantissa)
     )
-    return " ".join(parts).removeprefix("+ ") or "0"
+    return " ".join(parts).removeprefix("+ ").replace("- ", "-", value < 0) or "0"
+
+
+def describe_coefficient(name: str, value: float) -> str:
+    """For example "a1 = 0.1171875 = 2^-3 - 2^-7"."""
+    digits = "" if abs(value) == 1 else f" = {describe_digits(value)}"
+    return f"{name} = {repr(float(value)).removesuffix('.0')}{digits}"
+
+
+def describe_sum(*terms: tuple[object, str]) -> str:
+    """Of the terms such as "- d1 x1" whose condition holds."""
+    return " ".join(term for is_there, term in terms if is_there).removeprefix("+ ") or "0"
 
 
 def round_to_bits(value: float, bits: int) -> float:

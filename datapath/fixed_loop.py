@@ -6,7 +6,8 @@ from ..model.arrays import Floats, Words
 from ..model.loop import Loop, LoopFactory, runaway_error
 from ..model.transfer import Transfer
 from .compiled import CompiledGraph
-from .graph import Graph, signed_range
+from .graph import Graph
+from .node import signed_range
 
 
 def to_words(samples: Floats, bits: int) -> Words:
@@ -52,7 +53,7 @@ class _FixedLoop:
 
 
 def flagging_loops(graph: Graph) -> LoopFactory:
-    """For a graph that flags a runaway by itself."""
+    """For a graph that flags a runaway by itself, or has none."""
     compiled = CompiledGraph(graph, [graph.output, graph.overload])
     return lambda: _FixedLoop(compiled, graph.input.width, None)
 

@@ -1,175 +1,39 @@
 """The integer graph: the one description behind the fixed-point model, the C and the Verilog.
 
 Each node is an integer with a proven range, found by interval arithmetic from the ranges of the
-input and the registers. A graph exists only if every register's next value is proven to lie in
+inputs and the registers. A graph exists only if every register's next value is proven to lie in
 that register's range, so nothing can wrap around, whatever the input. The one step that intervals
-do not prove is NARROW, which `worst_case` does.
+do not prove is NARROW, which `linear` does.
 """
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from enum import StrEnum
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-from .digits import signed_digits
+from .node import Node, Op
 
-MAX_WORD_BITS = 63
 MAX_CLOCKS = 16
+MAIN = "data"  # the name of a lone input or output
+QUANTISER_INPUT = "quantiser_input"  # the probe at which a loop is cut, to make it linear
 
 
-class Op(StrEnum):
-    """What a node computes from its operands x and its parameters p."""
+@dataclass(frozen=True)
+class Output:
+    """It takes the value of `node` on the samples where `valid` is 1, and else keeps its own."""
 
-    INPUT = "input"  # a signed word of p[0] bits
-    CONSTANT = "constant"  # p[0]
-    REGISTER = "register"  # holds p[0] to p[1], and p[2] after a reset
-    SUM = "sum"  # the sum of p[i] * x[i], where each p[i] is a signed power of two
-    MULTIPLY = "multiply"  # p[0] * x[0]
-    FLOOR = "floor"  # x[0] / 2^p[0], rounded down
-    FIELD = "field"  # p[1] bits of x[0], from bit p[0] up; x[0] >= 0 unless p[0] is 0
-    XOR = "xor"  # of two fields of one width
-    AT_LEAST = "at_least"  # x[0] >= p[0]
-    OUTSIDE = "outside"  # x[0] does not fit a signed word of p[0] bits
-    BEYOND = "beyond"  # x[0] is not within p[0] to p[1]
-    ANY = "any"  # some x[i] is true
-    SELECT = "select"  # x[1] if x[0] is true, else x[2]
-    CLAMP = "clamp"  # x[0], limited to p[0] to p[1]
-    NARROW = "narrow"  # x[0], which from reset never leaves p[0] to p[1]
-    WIDEN = "widen"  # x[0], in a word that also holds p[0] to p[1]
-
-
-class WordTooWideError(ValueError):
-    """A value needs more than MAX_WORD_BITS bits."""
-
-
-def bits_for(low: int, high: int, signed: bool) -> int:
-    if signed:
-        return max(high, ~low, 0).bit_length() + 1
-    return max(high.bit_length(), 1)
-
-
-def signed_range(bits: int) -> tuple[int, int]:
-    return -(1 << (bits - 1)), (1 << (bits - 1)) - 1
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Node:
     name: str
-    op: Op
-    operands: tuple["Node", ...]
-    params: tuple[int, ...]
-    # For readers only: the word stands for word * 2^-fraction.
-    fraction: int = 0
-    group: str = ""
-    note: str = ""
-    # These two are only for a rewritten graph, which is never stored.
-    proved: tuple[int, int] | None = None  # the range of the node that this one stands for
-    is_inline: bool = False  # a FLOOR that is written where it is used, with no wire of its own
-
-    def __post_init__(self) -> None:
-        if not re.fullmatch(r"[a-z][a-z0-9_]*", self.name):
-            raise ValueError(f"{self.name!r} is no signal name")
-        if self.width + (not self.signed) > MAX_WORD_BITS:
-            raise WordTooWideError(f"{self.name} needs {self.width} bits")
-
-    def __repr__(self) -> str:
-        return f"<{self.op} {self.name}: {self.low}..{self.high}>"
+    node: Node
+    valid: Node | None = None  # None is every sample
 
     @property
-    def low(self) -> int:
-        return self.range[0]
+    def port(self) -> str:
+        return f"out_{self.name}"
 
     @property
-    def high(self) -> int:
-        return self.range[1]
-
-    @property
-    def limits(self) -> tuple[int, int]:
-        """The range that OUTSIDE or BEYOND tests for."""
-        p = self.params
-        return signed_range(p[0]) if self.op is Op.OUTSIDE else (p[0], p[1])
-
-    @cached_property
-    def terms(self) -> tuple[tuple[int, "Node"], ...]:
-        """A sum or a product as shifted operands, each with its signed power of two."""
-        if self.op is Op.MULTIPLY:
-            return tuple((digit, self.operands[0]) for digit in signed_digits(self.params[0]))
-        return tuple(zip(self.params, self.operands, strict=True)) if self.op is Op.SUM else ()
-
-    @cached_property
-    def signed(self) -> bool:
-        if self.op is Op.FLOOR:
-            return self.operands[0].signed
-        return self.low < 0 or any(weight < 0 or x.signed for weight, x in self.terms)
-
-    @cached_property
-    def width(self) -> int:
-        """Bits that hold the range. A sum is also as wide as each of its terms."""
-        if self.op is Op.FLOOR:
-            return max(self.operands[0].width - self.params[0], 1)
-        term_widths = (
-            x.width + (self.signed and not x.signed) + abs(weight).bit_length() - 1
-            for weight, x in self.terms
-        )
-        return max([bits_for(self.low, self.high, self.signed), *term_widths])
-
-    @cached_property
-    def range(self) -> tuple[int, int]:
-        if self.proved:
-            return self.proved
-        x, p = self.operands, self.params
-        match self.op:
-            case Op.INPUT:
-                return signed_range(p[0])
-            case Op.CONSTANT:
-                return p[0], p[0]
-            case Op.REGISTER:
-                return p[0], p[1]
-            case Op.SUM | Op.MULTIPLY:
-                ends = [sorted((w * n.low, w * n.high)) for w, n in zip(p, x, strict=True)]
-                return sum(end[0] for end in ends), sum(end[1] for end in ends)
-            case Op.FLOOR:
-                return x[0].low >> p[0], x[0].high >> p[0]
-            case Op.FIELD:
-                return 0, (1 << p[1]) - 1
-            case Op.XOR:
-                return 0, (1 << x[0].width) - 1
-            case Op.AT_LEAST:
-                return int(x[0].low >= p[0]), int(x[0].high >= p[0])
-            case Op.OUTSIDE | Op.BEYOND:
-                low, high = self.limits
-                always = x[0].low > high or x[0].high < low
-                return int(always), int(x[0].low < low or x[0].high > high)
-            case Op.ANY:
-                return max((n.low for n in x), default=0), max((n.high for n in x), default=0)
-            case Op.SELECT:
-                low, high = x[0].range_when_false(x[2])
-                return min(x[1].low, low), max(x[1].high, high)
-            case Op.WIDEN:
-                return min(x[0].low, p[0]), max(x[0].high, p[1])
-            case Op.CLAMP | Op.NARROW:
-                return min(max(x[0].low, p[0]), p[1]), min(max(x[0].high, p[0]), p[1])
-
-    def range_when_false(self, other: "Node") -> tuple[int, int]:
-        """The range of `other`, given that this condition is false."""
-        tests = self._outside_tests()
-        held = {x.operands[0]: Node("held", Op.CLAMP, x.operands, x.limits) for x in tests}
-
-        def narrowed(node: Node) -> Node:
-            if node not in held:
-                operands = tuple(map(narrowed, node.operands))
-                held[node] = node if operands == node.operands else replace(node, operands=operands)
-            return held[node]
-
-        return narrowed(other).range if tests else other.range
-
-    def _outside_tests(self) -> list["Node"]:
-        """Those that are all false if this is."""
-        if self.op is Op.ANY:
-            return [test for each in self.operands for test in each._outside_tests()]
-        return [self] * (self.op is Op.OUTSIDE)
+    def valid_port(self) -> str:
+        return "out_valid" if self.name == MAIN else f"{self.port}_valid"
 
 
 @dataclass(frozen=True)
@@ -178,20 +42,26 @@ class Graph:
 
     nodes: tuple[Node, ...]
     updates: Mapping[Node, Node]  # each register's next value
-    output: Node
+    outputs: tuple[Output, ...]
     overload: Node
-    quantiser_input: Node  # the linear loop ends here; the output is this plus an error
+    probes: Mapping[str, Node] = field(default_factory=dict)  # signals that proofs start from
+    enables: Mapping[Node, Node] = field(default_factory=dict)  # a register keeps its value at 0
     clocks: int = 1  # that the hardware takes for a sample
-    sense: float = 1.0  # a factor on `quantiser_input`, which a one-bit output cannot show
+    sense: float = 1.0  # a factor on the quantiser's input, which a one-bit output cannot show
+    # For readers only: by the title of a group of nodes, what they compute.
+    equations: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not 1 <= self.clocks <= MAX_CLOCKS:
             raise ValueError(f"a sample cannot take {self.clocks} clocks")
-        is_a_sign = self.output.op is Op.AT_LEAST and self.output.params == (0,)
+        first = self.outputs[0].node
+        is_a_sign = first.op is Op.AT_LEAST and first.params == (0,)
         if self.sense != 1 and not (self.sense > 0 and is_a_sign):
             raise ValueError("only a sign can be taken at another scale")
-        if len({node.name for node in self.nodes}) != len(self.nodes):
-            raise ValueError("two signals share a name")
+        self._check_names()
+        for flag in (*self.enables.values(), *(each.valid for each in self.outputs if each.valid)):
+            if flag.range != (0, 1):
+                raise ValueError(f"{flag.name} is no flag that can be both 0 and 1")
         for register in self.registers:
             following = self.updates[register]
             lowest, highest = (
@@ -201,10 +71,72 @@ class Graph:
             if lowest < register.low or highest > register.high:
                 raise ValueError(f"{register.name} could wrap around")
 
+    def _check_names(self) -> None:
+        ports = ["in_valid", *self.inputs]
+        ports += [port for each in self.outputs for port in (each.port, each.valid_port)]
+        names = [*ports, *(node.name for node in self.nodes if node.op is not Op.INPUT)]
+        if len(set(names)) != len(names) or len({x.name for x in self.nodes}) != len(self.nodes):
+            raise ValueError("two signals share a name")
+        if not (self.inputs and all(re.fullmatch(r"[a-z0-9_]+", port) for port in ports)):
+            raise ValueError("it has no input, or an output with no signal name")
+        comments = [text for node in self.nodes for text in (node.group, node.note)]
+        comments += [text for title, lines in self.equations.items() for text in (title, *lines)]
+        if any("*/" in text or not text.isprintable() for text in comments):
+            raise ValueError("a comment would not stay one")
+
     @cached_property
+    def inputs(self) -> dict[str, Node]:
+        """By port."""
+        nodes = [node for node in self.nodes if node.op is Op.INPUT]
+        if len(nodes) == 1:
+            return {f"in_{MAIN}": nodes[0]}
+        ports = {f"in_{node.name.removeprefix('in_')}": node for node in nodes}
+        if len(ports) < len(nodes):
+            raise ValueError("two inputs share a port")
+        return ports
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each sample is one word in and one word out."""
+        outputs = [(each.name, each.valid) for each in self.outputs]
+        return len(self.inputs) == 1 and outputs == [(MAIN, None)]
+
+    @property
     def input(self) -> Node:
-        [node] = (node for node in self.nodes if node.op is Op.INPUT)
+        """The only one."""
+        [node] = self.inputs.values()
         return node
+
+    @property
+    def output(self) -> Node:
+        """The only one."""
+        [output] = self.outputs
+        return output.node
+
+    @property
+    def quantiser_input(self) -> Node:
+        """The output is this plus an error."""
+        return self.probes[QUANTISER_INPUT]
+
+    @property
+    def ends(self) -> list[Node]:
+        """The signals that are taken at the end of a sample."""
+        of_outputs = [x for each in self.outputs for x in (each.node, each.valid) if x]
+        return [*self.updates.values(), *self.enables.values(), *of_outputs, self.overload]
+
+    def rewired(self, nodes: Iterable[Node], new: Mapping[Node, Node]) -> Self:
+        """With other `nodes`. `new` gives the one that stands for each of the present ones."""
+        return replace(
+            self,
+            nodes=tuple(nodes),
+            updates={new[register]: new[value] for register, value in self.updates.items()},
+            outputs=tuple(
+                Output(x.name, new[x.node], x.valid and new[x.valid]) for x in self.outputs
+            ),
+            overload=new[self.overload],
+            probes={name: new[node] for name, node in self.probes.items()},
+            enables={new[register]: new[flag] for register, flag in self.enables.items()},
+        )
 
     @cached_property
     def registers(self) -> tuple[Node, ...]:
@@ -245,6 +177,20 @@ class Graph:
         return self.widest_word > 32, adder_bits + self.state_bits
 
     def to_json(self) -> dict[str, Any]:
+        """A key that says nothing is left out. Firmware carries a hash of this, so that of a stored
+        graph must never change."""
+        probes = {name: node.name for name, node in self.probes.items()}
+        outputs = {x.name: [x.node.name, x.valid and x.valid.name] for x in self.outputs}
+        optional = {
+            "output": self.is_plain and self.output.name,
+            "outputs": not self.is_plain and outputs,
+            QUANTISER_INPUT: probes.pop(QUANTISER_INPUT, None),
+            "probes": probes,
+            "enables": {register.name: flag.name for register, flag in self.enables.items()},
+            "clocks": self.clocks > 1 and self.clocks,
+            "equations": {title: list(lines) for title, lines in self.equations.items()},
+            "sense": self.sense != 1 and self.sense,
+        }
         return {
             "nodes": [
                 {
@@ -259,11 +205,8 @@ class Graph:
                 for node in self.nodes
             ],
             "updates": {register.name: self.updates[register].name for register in self.registers},
-            "output": self.output.name,
             "overload": self.overload.name,
-            "quantiser_input": self.quantiser_input.name,
-            **({"clocks": self.clocks} if self.clocks > 1 else {}),
-            **({"sense": self.sense} if self.sense != 1 else {}),
+            **{key: value for key, value in optional.items() if value},
         }
 
     @classmethod
@@ -275,20 +218,36 @@ class Graph:
             params = tuple(int(param) for param in entry["params"])
             labels = (int(entry["fraction"]), str(entry["group"]), str(entry["note"]))
             nodes[entry["name"]] = Node(entry["name"], Op(entry["op"]), operands, params, *labels)
-        updates = {nodes[register]: nodes[value] for register, value in data["updates"].items()}
-        output, overload, sensed = (
-            nodes[data[k]] for k in ("output", "overload", "quantiser_input")
+        updates, enables = (
+            {nodes[register]: nodes[value] for register, value in table.items()}
+            for table in (data["updates"], data.get("enables", {}))
         )
-        clocks, sense = int(data.get("clocks", 1)), float(data.get("sense", 1))
-        return cls(tuple(nodes.values()), updates, output, overload, sensed, clocks, sense)
+        outputs = data.get("outputs") or {MAIN: [data["output"], None]}
+        probes = {key: data[key] for key in [QUANTISER_INPUT] if key in data} | data.get(
+            "probes", {}
+        )
+        return cls(
+            tuple(nodes.values()),
+            updates,
+            tuple(
+                Output(name, nodes[x], nodes[valid] if valid else None)
+                for name, (x, valid) in outputs.items()
+            ),
+            nodes[data["overload"]],
+            {name: nodes[signal] for name, signal in probes.items()},
+            enables,
+            int(data.get("clocks", 1)),
+            float(data.get("sense", 1)),
+            {str(title): list(map(str, x)) for title, x in data.get("equations", {}).items()},
+        )
 
 
-def needed_by(ends: Iterable[Node], updates: Mapping[Node, Node]) -> set[Node]:
-    """Every node that `ends` depend on, now or through a register."""
+def needed_by(ends: Iterable[Node], *through: Mapping[Node, Node]) -> set[Node]:
+    """Every node that `ends` depend on: now, or through what the maps give for a register."""
     needed: set[Node] = set()
     pending = list(ends)
     while pending:
         if (node := pending.pop()) not in needed:
             needed.add(node)
-            pending += [updates[node]] if node.op is Op.REGISTER else node.operands
+            pending += [*node.operands, *(table[node] for table in through if node in table)]
     return needed

@@ -1,6 +1,6 @@
 """Spreads one sample's logic over several clocks, which changes no value.
 
-The input is held, and the registers wait until the last clock. So a signal that is itself made a
+The inputs are held, and the registers wait until the last clock. So a signal that is itself made a
 register only settles a clock later, and no other path has to be delayed to match.
 """
 
@@ -8,12 +8,13 @@ import math
 from collections.abc import Iterator
 from itertools import count
 
-from .graph import MAX_CLOCKS, Graph, Node, Op
+from .graph import MAX_CLOCKS, Graph
+from .node import Node, Op
 
 # In adders. A clock that is given less than this gains little more speed.
 _LEAST_DEPTH = 1.5
 _DELAYS = {Op.SELECT: 0.25, Op.ANY: 0.25, Op.XOR: 0.25, Op.OUTSIDE: 0.25}
-_DELAYS |= {Op.BEYOND: 0.75, Op.CLAMP: 1.0, Op.AT_LEAST: 0.75}
+_DELAYS |= {Op.BEYOND: 0.75, Op.CLAMP: 1.0, Op.AT_LEAST: 0.75, Op.TABLE: 0.75}
 
 
 def _delay(node: Node) -> float:
@@ -26,7 +27,7 @@ def _delay(node: Node) -> float:
 
 def _schedules(graph: Graph) -> Iterator[tuple[int, frozenset[Node]]]:
     """The clocks a sample and the signals to register, with ever more logic in a clock."""
-    read = {operand for node in graph.logic for operand in node.operands}
+    read = {x.origin for node in graph.logic if node.op is not Op.ALIAS for x in node.operands}
     for most in count(_LEAST_DEPTH, 0.25):
         clocks, depths = dict.fromkeys(graph.nodes, 0), dict.fromkeys(graph.nodes, 0.0)
         registered = set()

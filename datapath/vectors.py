@@ -4,19 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Floats
-from .compiled import CompiledGraph
+from ..model.arrays import Floats, Words
 from .fixed_loop import to_words
 from .graph import Graph
+from .stepper import Stepper
 
 
 @dataclass(frozen=True)
-class Vectors:
-    """From reset: each input word, with the output and the overload flag that it gives."""
+class Vector:
+    """One sample of a run from reset: the inputs' words, and the outputs after it."""
 
-    inputs: list[int]
+    words: list[int]
     codes: list[int]
-    overloads: list[int]
+    valids: list[int]
+    overload: int
 
 
 def varied_samples(amplitude: float, part: int, seed: int) -> Floats:
@@ -28,8 +29,14 @@ def varied_samples(amplitude: float, part: int, seed: int) -> Floats:
     return np.concatenate([np.zeros(part // 8), chirp, noise, steps, chirp[: 2 * part]])
 
 
-def make_vectors(graph: Graph, amplitude: float) -> Vectors:
-    words = to_words(varied_samples(amplitude, 512, seed=1), graph.input.width)
-    compiled = CompiledGraph(graph, [graph.output, graph.overload])
-    codes, overloads = compiled.run(compiled.new_state(), words)
-    return Vectors(words.tolist(), codes.tolist(), overloads.tolist())
+def varied_words(graph: Graph, amplitude: float, part: int, seed: int) -> Words:
+    """Those samples, with a column for each input. Each column starts at another place in them."""
+    samples, inputs = varied_samples(amplitude, part, seed), enumerate(graph.inputs.values())
+    return np.column_stack([to_words(np.roll(samples, k * part), x.width) for k, x in inputs])
+
+
+def make_vectors(graph: Graph, amplitude: float) -> list[Vector]:
+    words, stepper = varied_words(graph, amplitude, 512, seed=1), Stepper(graph)
+    rows, end = stepper.rows(stepper.at_reset, words).tolist(), 2 * len(graph.outputs)
+    pairs = zip(words.tolist(), rows, strict=True)
+    return [Vector(given, row[1:end:2], row[:end:2], row[end]) for given, row in pairs]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..cosim.engine import Stream
-from ..datapath.graph import signed_range
+from ..datapath.node import signed_range
 from ..kinds.design import AnyDesign
 from ..kinds.registry import structure_of
 from ..model.arrays import Floats, Words

@@ -154,7 +154,7 @@ def make_bitstream(
     structure = structure_of(design.spec)
     usual = "audio" if structure.audio_core(design) else "hil"
     top = top or usual
-    destination = folder / "fpga" / (target.name + f"-{top}" * (top != usual))
+    destination = folder / "fpga" / (target.name + (f"-{top}" if top != usual else ""))
     check_folder(destination, (), FPGA)
     progress("Writing the project")
     project = project_for(design, folder, target, top)

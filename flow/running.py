@@ -144,10 +144,10 @@ def _notes(
 ) -> Iterator[str]:
     suffix = request.output.suffix.lower()
     if gain != 1 and request.gain is None:
+        undone = " and raised again after" if suffix == ".wav" else ""
         yield (
             f"The input peaks at {peak:.2f}, more than the loop takes, so it was lowered by "
-            f"{-20 * math.log10(gain):.1f} dB{' and raised again after' * (suffix == '.wav')}. "
-            "--gain 1 passes it as it is."
+            f"{-20 * math.log10(gain):.1f} dB{undone}. --gain 1 passes it as it is."
         )
     if channels.clipped:
         yield f"{channels.clipped:,} samples passed full scale, and were held to it. Lower --gain."

@@ -34,6 +34,6 @@ def stale_target_notes(design: AnyDesign, folder: Path) -> list[str]:
             except InputError:
                 continue
             if made_for != current:
-                again = f", with --board {target.name}" * (listing is FIRMWARE)
+                again = f", with --board {target.name}" if listing is FIRMWARE else ""
                 notes.append(f"{target} is of the earlier design. Run {job} again{again}.")
     return notes

@@ -1,29 +1,22 @@
-"""A graph as a MyHDL block, which can be simulated and converted.
+"""A graph as a MyHDL block, in a Python file. That one text is shipped, simulated and converted.
 
-MyHDL takes names and logic from Python source text, so the block is written out and then run.
+MyHDL takes names and logic from Python source, so the block is written out and then run.
 """
 
 import hashlib
 import inspect
 import linecache
-import sys
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import islice
+import textwrap
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
-from unittest.mock import patch
 
-from ..codegen.rendering import render
-from ..datapath.graph import Graph, Node
+from ..codegen.rendering import LINE_LENGTH, Core, grouped, render, signal_comment
+from ..datapath.adder_trees import with_adder_trees
+from ..datapath.node import Node, Op
 from ..datapath.pipeline import registered_signals
-from .expressions import Expressions
+from .expressions import Expressions, is_a_copy, table_entries
 
 TEMPLATES = Path(__file__).parent / "templates"
-STEP_COUNTER = "busy_clocks"
 UNUSED = "unused_bits"
 
 
@@ -37,69 +30,113 @@ def _initial_value(node: Node) -> str:
     return "False" if node.width == 1 else f"modbv(0)[{node.width}:]"
 
 
-def myhdl_source(graph: Graph) -> str:
-    write = Expressions()
-    logic = [node for node in graph.logic if not node.is_inline]
-    wires = [(node.name, _initial_value(node), write.of(node)) for node in logic]
-    step_bits = max((graph.clocks - 1).bit_length(), 2)
-    registers = [
-        {
-            "name": register.name,
-            "type": _initial_value(register),
-            "reset": write.literal(register.params[2], register.width, register.signed),
-            "next": write.fitted(graph.updates[register], register.width, register.signed),
-        }
-        for register in graph.registers
-    ]
-    output = write.fitted(graph.output, graph.output.width, graph.output.signed)
-    overload = write.fitted(graph.overload, 1, False)
-    signals = [graph.input, *graph.registers, *logic]
-    if unread := [stretch for node in signals for stretch in write.unread(node)]:
-        wires.append((UNUSED, "False", f"concat({', '.join(unread)}) != 0"))
-    return render(
-        TEMPLATES / "block.py.j2",
-        wires=wires,
-        registered={node.name for node in registered_signals(graph)},
-        held=graph.input.name if graph.clocks > 1 else None,
-        step=STEP_COUNTER,
-        step_bits=step_bits,
-        last_step=graph.clocks - 1,
-        registers=registers,
-        output=output,
-        output_reset=write.literal(0, graph.output.width, graph.output.signed),
-        overload=overload,
-        input_type=_initial_value(graph.input),
-        output_type=_initial_value(graph.output),
+def block_file(name: str) -> str:
+    """Its path in the RTL folder."""
+    return f"{name}_myhdl.py"
+
+
+def _statement(start: str, expression: str, indent: int) -> str:
+    """In brackets over several lines, if it is too long for one."""
+    if indent + len(start) + len(expression) <= LINE_LENGTH:
+        return start + expression
+    inner = " " * (indent + 4)
+    lines = textwrap.wrap(
+        expression, LINE_LENGTH - len(inner), break_long_words=False, break_on_hyphens=False
     )
+    return "\n".join([f"{start}(", *(inner + line for line in lines), " " * indent + ")"])
 
 
-@contextmanager
-def quick_inspection() -> Iterator[None]:
-    """MyHDL reads two frames for each process with `inspect.stack`, which also finds each one's
-    place in its source. For a block of a thousand processes, that takes minutes."""
+class Block:
+    """A core with its sums as trees of adders, and the text of its block."""
 
-    def stack() -> list[tuple[Any, ...]]:
-        frames = islice(traceback.walk_stack(sys._getframe(1)), 4)
-        return [(frame, None, line, frame.f_code.co_name) for frame, line in frames]
+    def __init__(self, core: Core) -> None:
+        self.core, self.graph = core, (graph := with_adder_trees(core.graph, core.name))
+        self.logic = [x for x in graph.logic if not (x.is_inline or is_a_copy(x))]
+        # A core that takes several clocks holds its inputs, and counts the clocks.
+        self.is_pipelined, self.counter = graph.clocks > 1, self._spare("busy_clocks")
+        self.input_names = {
+            node: self._spare(f"held_{port}") if self.is_pipelined else port
+            for port, node in graph.inputs.items()
+        }
+        self.source = self._written()
 
-    with patch("myhdl._instance.inspect", SimpleNamespace(stack=stack)):
-        yield
+    def _spare(self, name: str) -> str:
+        is_taken = name == self.core.name or any(x.name == name for x in self.graph.nodes)
+        return self._spare(f"{name}_word") if is_taken else name
+
+    def _written(self) -> str:
+        graph, write, registered = (
+            self.graph,
+            Expressions(self.input_names),
+            registered_signals(self.graph),
+        )
+
+        def wire(
+            name: str, expression: str, comment: str, is_registered: bool = False
+        ) -> dict[str, Any]:
+            statement = _statement(f"{name}.next = ", expression, 8)
+            return {
+                "name": name,
+                "statement": statement,
+                "comment": comment,
+                "is_registered": is_registered,
+            }
+
+        def stored(
+            name: str, word: Node, reset: int, value: Node, enable: Node | None
+        ) -> dict[str, Any]:
+            return {
+                "name": name,
+                "reset": write.literal(reset, word.width, word.signed),
+                "next": write.fitted(value, word.width, word.signed),
+                "enable": enable and write.bits(enable, 1),
+            }
+
+        groups = [
+            (title, [wire(x.name, write.of(x), signal_comment(x), x in registered) for x in nodes])
+            for title, nodes in grouped(graph, self.logic)
+        ]
+        registers = [
+            stored(x.name, x, x.params[2], graph.updates[x], graph.enables.get(x))
+            for x in graph.registers
+        ]
+        outputs = [
+            stored(x.port, x.node, 0, x.node, x.valid) | {"valid": x.valid_port}
+            for x in graph.outputs
+        ]
+        overload = write.fitted(graph.overload, 1, False)
+        signals = {x.name: _initial_value(x) for x in (*graph.registers, *self.logic)}
+        every = (*graph.inputs.values(), *graph.registers, *self.logic)
+        if unread := [stretch for node in every for stretch in write.unread(node)]:
+            signals[UNUSED] = "False"
+            unused = wire(UNUSED, f"concat({', '.join(unread)}) != 0", "drives nothing")
+            groups.append((["Bits that are dropped on purpose"], [unused]))
+        return render(
+            TEMPLATES / "block.py.j2",
+            block=self,
+            file=block_file(self.core.name).removesuffix(".py"),
+            type_of=_initial_value,
+            tables=[
+                _statement(f"{x.name.upper()} = ", str(tuple(table_entries(x))), 0)
+                for x in self.logic
+                if x.op is Op.TABLE
+            ],
+            signals=signals,
+            groups=groups,
+            registers=registers,
+            outputs=outputs,
+            overload=overload,
+            counter_bits=max((graph.clocks - 1).bit_length(), 2),
+            last_clock=graph.clocks - 1,
+        )
 
 
-@dataclass(frozen=True)
-class Instance:
-    block: Any
-    signals: dict[str, Any]  # the ports and the registers, by name
-
-
-def instantiate(graph: Graph) -> Instance:
-    source = myhdl_source(graph)
+def instantiate(source: str) -> Any:
+    """The block of that text, on new ports."""
     filename = f"<noiseshaper {hashlib.sha256(source.encode()).hexdigest()[:16]}>"
     # MyHDL asks `inspect` for the source, which looks here.
     linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
     inspect.modulesbyfile[filename] = __name__  # or it searches every module, each time
     namespace: dict[str, Any] = {"__name__": __name__}
     exec(compile(source, filename, "exec"), namespace)
-    with quick_inspection():
-        block = namespace["core"](**namespace["ports"]())
-    return Instance(block, dict(block.sigdict))
+    return namespace["core"](**namespace["ports"]())

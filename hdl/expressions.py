@@ -5,29 +5,49 @@ the two agree, every operand is spelled out at the very width of its result.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 
-from ..datapath.graph import Node, Op
+from ..datapath.node import Node, Op
+
+
+def is_a_copy(node: Node) -> bool:
+    """Whether it states a range that leaves the word as it is, and so needs no wire of its own."""
+    if node.op not in (Op.NARROW, Op.WIDEN):
+        return False
+    return (node.width, node.signed) == (node.operands[0].width, node.operands[0].signed)
+
+
+def table_entries(node: Node) -> list[int]:
+    """For every pattern of the index's bits: while signals settle, it passes through them all."""
+    index = node.operands[0]
+    return [
+        node.params[min(max(k, index.low), index.high)] for k in range(1 << index.high.bit_length())
+    ]
 
 
 class Expressions:
     """Also keeps track of which bits of each signal are read."""
 
-    def __init__(self) -> None:
+    def __init__(self, input_names: Mapping[Node, str]) -> None:
+        self._names = input_names
         self._read: defaultdict[Node, int] = defaultdict(int)
 
     def bits(self, node: Node, top: int, lowest: int = 0) -> str:
         """Bits `lowest` up to but not including `top`."""
         if node.is_inline:
             return self.bits(node.operands[0], top + node.params[0], lowest + node.params[0])
+        if is_a_copy(node):
+            return self.bits(node.operands[0], top, lowest)
+        name = self._names.get(node, node.name)
         self._read[node] |= (1 << top) - (1 << lowest)
         if (top, lowest) == (node.width, 0):
-            return node.name
-        return f"{node.name}[{lowest}]" if top - lowest == 1 else f"{node.name}[{top}:{lowest}]"
+            return name
+        return f"{name}[{lowest}]" if top - lowest == 1 else f"{name}[{top}:{lowest}]"
 
     def _raw(self, node: Node, top: int, lowest: int) -> str:
         """The same bits, never as a negative number, which MyHDL's concat cannot start with."""
         text = self.bits(node, top, lowest)
-        return f"{text}[{top}:0]" if node.signed and text == node.name else text
+        return f"{text}[{top}:0]" if node.signed and text.isidentifier() else text
 
     def unread(self, node: Node) -> list[str]:
         """The stretches of the signal that nothing has read so far."""
@@ -43,7 +63,7 @@ class Expressions:
 
     @staticmethod
     def _joined(parts: list[str], signed: bool) -> str:
-        return f"concat({', '.join(parts)})" + ".signed()" * signed
+        return f"concat({', '.join(parts)})" + (".signed()" if signed else "")
 
     def literal(self, value: int, width: int, signed: bool) -> str:
         # A bit string is the one kind of constant whose width the converter keeps.
@@ -60,8 +80,8 @@ class Expressions:
         if node.signed and spare:
             fill = [self._raw(node, node.width, node.width - 1)] * spare
         else:
-            fill = [f'"{"0" * spare}"'] * (spare > 0)
-        zeros = [f'"{"0" * shift}"'] * (shift > 0)
+            fill = [f'"{"0" * spare}"'] if spare > 0 else []
+        zeros = [f'"{"0" * shift}"'] if shift > 0 else []
         return self._joined([*fill, self._raw(node, kept, 0), *zeros], signed)
 
     def _sum(self, node: Node) -> str:
@@ -85,7 +105,9 @@ class Expressions:
     @staticmethod
     def _passable(source: Node, low: int, high: int) -> list[tuple[str, int]]:
         """The limits that the source can pass, each with the relation that says it has."""
-        return [(">", high)] * (source.high > high) + [("<", low)] * (source.low < low)
+        return ([(">", high)] if source.high > high else []) + (
+            [("<", low)] if source.low < low else []
+        )
 
     def _clamp(self, node: Node) -> str:
         [source] = node.operands
@@ -115,7 +137,9 @@ class Expressions:
                 return self._outside(x[0], p[0])
             case Op.BEYOND:
                 return " or ".join(self._compared(x[0], *test) for test in self._passable(x[0], *p))
-            case Op.NARROW | Op.WIDEN:
+            case Op.TABLE:
+                return f"{node.name.upper()}[int({self._raw(x[0], x[0].high.bit_length(), 0)})]"
+            case Op.NARROW | Op.WIDEN | Op.ALIAS:
                 return self.fitted(x[0], node.width, node.signed)
             case Op.ANY:
                 return " or ".join(self.bits(each, 1) for each in x)

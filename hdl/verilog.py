@@ -3,35 +3,32 @@
 import re
 import tempfile
 import warnings
+from collections.abc import Sequence
+from itertools import accumulate
 from pathlib import Path
 
 from myhdl import ToVerilogWarning
 
-from ..codegen.rendering import (
-    Core,
-    commented_statement,
-    grouped_logic,
-    render,
-    signal_comment,
-)
-from ..datapath.adder_trees import with_adder_trees
-from ..datapath.graph import Graph, Node
-from ..datapath.vectors import Vectors
-from .block import STEP_COUNTER, TEMPLATES, UNUSED, instantiate, quick_inspection
+from ..codegen.rendering import Core, commented_statement, grouped, render, signal_comment
+from ..datapath.graph import Graph
+from ..datapath.node import Node, Op
+from ..datapath.vectors import Vector
+from .block import TEMPLATES, UNUSED, Block, block_file, instantiate
 from .tidy import split_at_operators, tidy_expression
 
 
 def port_type(node: Node) -> str:
     """What follows `wire` or `reg`, with a space after it if there is anything."""
-    return "signed " * node.signed + f"[{node.width - 1}:0] " * (node.width > 1 or node.signed)
+    return ("signed " if node.signed else "") + (
+        f"[{node.width - 1}:0] " if node.width > 1 or node.signed else ""
+    )
 
 
-def _converted(graph: Graph) -> str:
+def _converted(source: str) -> str:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", f".*not read: {UNUSED}", ToVerilogWarning)
-        block = instantiate(graph).block
-        with quick_inspection():
-            block.convert(hdl="Verilog", path=folder, name="core", testbench=False)
+        block = instantiate(source)
+        block.convert(hdl="Verilog", path=folder, name="core", testbench=False)
         return (Path(folder) / "core.v").read_text()
 
 
@@ -45,11 +42,27 @@ def _clocked_lines(text: str, widths: dict[str, int]) -> list[str]:
     ).splitlines()
 
 
-def core_module(core: Core) -> str:
-    graph = with_adder_trees(core.graph, core.name)
-    text = _converted(graph)
+def _table_lines(node: Node, text: str, widths: dict[str, int]) -> list[str]:
+    """The converter's case statement, with each entry at the width of the word."""
+    [(event, index, cases)] = re.findall(
+        rf"^always @\((.*)\) begin: \w*compute_{node.name}\n +case \((.*)\)\n((?:.*;\n)+)",
+        text,
+        re.MULTILINE,
+    )
+    trigger = "(posedge clk)" if "posedge" in event else "*"
+    lines = [f"    always @{trigger} case ({tidy_expression(index, widths)})"]
+    for label, assignment, value in re.findall(r"(\w+): (\w+ <?=) (.*);", cases):
+        digits = re.sub(r"\d+'s?h", "0x", value.strip("()"))
+        word = int(digits, 0)
+        entry = f"{'-' if word < 0 else ''}{node.width}'{'s' if node.signed else ''}d{abs(word)}"
+        lines.append(f"        {label}: {assignment} {entry};")
+    return [*lines, "    endcase"]
+
+
+def block_module(block: Block) -> str:
+    graph, text = block.graph, _converted(block.source)
     declared = {m[2]: m[1] for m in re.finditer(r"^((?:wire|reg) .*?(\w+));$", text, re.MULTILINE)}
-    widths = {node.name: node.width for node in graph.nodes}
+    widths = {block.input_names.get(node, node.name): node.width for node in graph.nodes}
     assigned = dict(re.findall(r"^assign (\w+) = (.*);$", text, re.MULTILINE))
     registered = dict(re.findall(r"compute_\w+\n +(\w+) <= (.*);$", text, re.MULTILINE))
 
@@ -61,50 +74,70 @@ def core_module(core: Core) -> str:
         pieces = split_at_operators(tidy_expression(assigned[name], widths))
         return commented_statement(f"{declared[name]} =", pieces, f"// {comment}")
 
+    def lines(node: Node) -> list[str]:
+        if node.op is not Op.TABLE:
+            return wire(node.name, signal_comment(node))
+        return [
+            f"    {declared[node.name]};  // {signal_comment(node)}",
+            *_table_lines(node, text, widths),
+        ]
+
     groups = [
-        (title, [line for node in nodes for line in wire(node.name, signal_comment(node))])
-        for title, nodes in grouped_logic(graph)
+        (title, [line for node in nodes for line in lines(node)])
+        for title, nodes in grouped(graph, block.logic)
     ]
     if UNUSED in assigned:
-        groups.append(("Bits that are dropped on purpose", wire(UNUSED, "drives nothing")))
+        groups.append((["Bits that are dropped on purpose"], wire(UNUSED, "drives nothing")))
     registers = [(declared[node.name], signal_comment(node)) for node in graph.registers]
-    if graph.clocks > 1:
-        registers += [
-            (declared[graph.input.name], signal_comment(graph.input)),
-            (declared[STEP_COUNTER], "since the sample came, or 0 when idle"),
-        ]
+    if block.is_pipelined:
+        registers += [(declared[name], signal_comment(x)) for x, name in block.input_names.items()]
+        registers.append((declared[block.counter], "since the sample came, or 0 when idle"))
     return render(
         TEMPLATES / "core.v.j2",
-        core=core,
-        input_type=port_type(graph.input),
-        output_type=port_type(graph.output),
+        core=block.core,
+        type_of=port_type,
+        graph=graph,
         registers=registers,
         groups=groups,
         clocked=_clocked_lines(text, widths),
     )
 
 
-def verilog_files(core: Core, vectors: Vectors) -> dict[str, str]:
-    """The RTL folder's files, by path: the core, an example, and a test bench with its vectors."""
+def core_files(core: Core) -> dict[str, str]:
+    """By path in the RTL folder: the MyHDL block, and the Verilog that is converted from it."""
+    block = Block(core)
+    return {f"{core.name}.v": block_module(block), block_file(core.name): block.source}
+
+
+def _vector_fields(graph: Graph) -> dict[str, int]:
+    """Each port's lowest bit in a row of the test bench's vectors, and then the row's width."""
+    sizes = dict.fromkeys(graph.inputs, 32)
+    for output in graph.outputs:
+        sizes |= {output.port: 32} | ({output.valid_port: 4} if output.valid else {})
+    names, widths = zip(("overload", 4), *reversed(sizes.items()), strict=True)
+    return dict(zip([*names, "row"], accumulate(widths, initial=0), strict=True))
+
+
+def _vector_row(graph: Graph, vector: Vector) -> str:
+    inputs = zip(graph.inputs.values(), vector.words, strict=True)
+    fields = [f"{word % (1 << node.width):08x}" for node, word in inputs]
+    for output, code, valid in zip(graph.outputs, vector.codes, vector.valids, strict=True):
+        fields += [f"{code % 2**32:08x}", *([str(valid)] if output.valid else [])]
+    return f"{'_'.join(fields)}_{vector.overload}\n"
+
+
+def verilog_files(core: Core, vectors: Sequence[Vector]) -> dict[str, str]:
+    """The RTL folder's files, by path: the core, a test bench with its vectors, and any example."""
     name, graph = core.name, core.graph
-    input_bits, output_bits = graph.input.width, graph.output.width
-    ports = {
-        "name": name,
-        "input_type": port_type(graph.input),
-        "output_type": port_type(graph.output),
-        "input_bits": input_bits,
-        "output_bits": output_bits,
-        "clocks": graph.clocks,
+    context = {"name": name, "graph": graph, "type_of": port_type}
+    bench = render(TEMPLATES / "tb.v.j2", **context, at=_vector_fields(graph), count=len(vectors))
+    files = core_files(core) | {
+        f"tb/{name}_tb.v": bench,
+        f"tb/{name}_vectors.hex": "".join(_vector_row(graph, each) for each in vectors),
     }
-    rows = zip(vectors.inputs, vectors.codes, vectors.overloads, strict=True)
-    hex_rows = (
-        f"{word % (1 << input_bits):08x}_{code % 2**32:08x}_{flag:x}\n" for word, code, flag in rows
-    )
-    return {
-        f"{name}.v": core_module(core),
-        f"example/{name}_example.v": render(
-            TEMPLATES / "example.v.j2", **ports, divide=max(graph.clocks, 4)
-        ),
-        f"tb/{name}_tb.v": render(TEMPLATES / "tb.v.j2", **ports, count=len(vectors.inputs)),
-        f"tb/{name}_vectors.hex": "".join(hex_rows),
-    }
+    if graph.is_plain:
+        divide = max(graph.clocks, 4)
+        files[f"example/{name}_example.v"] = render(
+            TEMPLATES / "example.v.j2", **context, divide=divide
+        )
+    return files

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..cosim.c_engine import CEngine
 from ..cosim.compare import stream_difference, trace_difference
-from ..cosim.engine import Engine
+from ..cosim.engine import CONTROL, RESET, VALID, Engine, output_ports
 from ..cosim.models import FixedEngine, ReferenceEngine
 from ..cosim.myhdl_engine import MyhdlEngine
 from ..cosim.native import NativeEngine
@@ -23,6 +23,7 @@ from ..cosim.sources import Sources
 from ..cosim.tools import c_compiler, cxx_compiler, icarus
 from ..cosim.verilog_engines import IcarusEngine, VerilogEngine
 from ..datapath.graph import Graph
+from ..hdl.block import block_file
 from ..model.arrays import Words
 from ..spec.errors import ToolError, VerificationError
 from ..spec.tables import DesignSpec
@@ -69,7 +70,10 @@ class _CodeChecks:
         if isinstance(engine, CEngine):
             program = beyond_the_limits(program, engine.graph)
         difference = trace_difference(engine, program, expected)
-        overloads = np.count_nonzero(expected[:, 0] & expected[:, 2])
+        stepped = program[:, CONTROL] & (RESET | VALID) == VALID
+        overloads = np.count_nonzero(
+            stepped & (expected[:, len(output_ports(engine.graph)) - 1] != 0)
+        )
         covered = f"{len(program):,} clocks with resets, stalls and {overloads:,} overloads"
         return Check("equal", 3, _SAME, engine.label, difference is None, difference or covered)
 
@@ -84,7 +88,7 @@ class _CodeChecks:
         if not equal.passed:
             return [equal, clean]
         difference = stream_difference(engine, self.stimulus.words, self.model)
-        claim, length = f"Equal on {self.stimulus.record}", self.stimulus.words.size
+        claim, length = f"Equal on {self.stimulus.record}", len(self.stimulus.words)
         streamed = Check(
             "equal_on_record",
             3,
@@ -124,10 +128,13 @@ class _CodeChecks:
         sources = replace(self.sources, folder=self.new_folder())
         for path in (f"c/{sources.name}.h", relative):
             self.sources.copy(path, (sources.folder / path).parent)
-        signal = (*sources.graph.registers, sources.graph.output)[0].name
-        target = sources.folder / relative
+        graph, target = sources.graph, sources.folder / relative
+        signal = graph.registers[0].name if graph.registers else graph.outputs[0].port
+        start = rf"\b{signal} *<?= *"
+        if not graph.registers and graph.is_plain and target.suffix == ".c":
+            start = r"_step\([^;]*\{(?s:.*?)\n    return "
         text = target.read_text(errors="replace")
-        target.write_text(re.sub(rf"(\b{signal} *<?= *)([^;]+);", r"\1(\2) ^ 1;", text))
+        target.write_text(re.sub(rf"({start})([^;]+);", r"\1(\2) ^ 1;", text))
         return sources
 
 
@@ -158,7 +165,9 @@ def code_checks(name: str, graph: Graph, stimulus: Stimulus, folder: Path) -> li
             checks = [
                 run.equal(ReferenceEngine(graph), _REFERENCE),
                 *guarded(c_file, lambda: run.compiled(c_file, partial(CEngine, sanitise=True))),
-                run.equal(MyhdlEngine(graph), _MYHDL),
+                *guarded(
+                    f"rtl/{block_file(name)}", lambda: [run.equal(MyhdlEngine(run.sources), _MYHDL)]
+                ),
                 *guarded(verilog_file, run.icarus),
                 *compiled_verilog.result(),
             ]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..datapath.graph import Graph
-from ..datapath.worst_case import unproved_ranges
+from ..datapath.linear import unproved_ranges
 from .checks import GRAPH, Check
 
 
@@ -16,7 +16,7 @@ def has_ports(graph: Graph, input_bits: int, levels: int) -> bool:
 def no_wrap_check(graphs: Sequence[Graph], has_its_ports: bool = True) -> Check:
     """Intervals are proved whenever a graph is made or loaded. This adds the narrowed ranges."""
     faults = [f"not proved of {node.name}" for graph in graphs for node in unproved_ranges(graph)]
-    faults += ["the ports are not the stated ones"] * (not has_its_ports)
+    faults += ["the ports are not the stated ones"] if not has_its_ports else []
     signals = sum(len(graph.logic) for graph in graphs)
     detail = "; ".join(faults) or f"proved by intervals and worst-case gains over {signals} signals"
     return Check("no_wrap", 1, "No value can wrap around, for any input", GRAPH, not faults, detail)

@@ -5,9 +5,13 @@ def input_io(bits: int) -> dict[str, int | float]:
     return {"input_bits": bits, "input_lsb": 2.0 ** (1 - bits)}
 
 
-def levels_io(levels: int) -> dict[str, int | float]:
+def levels_io(levels: int, top_level: float = 1.0) -> dict[str, int | float]:
     bits = (levels - 1).bit_length()
-    return {"output_bits": bits, "output_lsb": 2 / (levels - 1), "output_offset": -1.0}
+    return {
+        "output_bits": bits,
+        "output_lsb": 2 * top_level / (levels - 1),
+        "output_offset": -top_level,
+    }
 
 
 def word_meaning(bits: int, fraction: int | None = None) -> str:
@@ -15,5 +19,5 @@ def word_meaning(bits: int, fraction: int | None = None) -> str:
     return f"a signed word of {bits} bits, which stands for word / 2^{places}"
 
 
-def code_meaning(levels: int) -> str:
-    return f"a code from 0 to {levels - 1}, for -1 to +1 in equal steps"
+def code_meaning(levels: int, top_level: float = 1.0) -> str:
+    return f"a code from 0 to {levels - 1}, for -{top_level:g} to +{top_level:g} in equal steps"

@@ -69,7 +69,7 @@ def _read(record: type, prefix: str, data: dict[str, Any]) -> dict[str, Any]:
         if stored is None and is_optional:
             values[each.name] = None
         elif main in (Transfer, Graph):
-            values[each.name] = main.from_json(dict(stored))
+            values[each.name] = main.from_json(_get(data, key, False))
         elif isinstance(main, type) and issubclass(main, Record):
             values[each.name] = main(**_read(main, f"{key}.", data))
         else:

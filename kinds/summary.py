@@ -19,7 +19,7 @@ class Summary:
 
     def table(self, fixed_heading: str) -> list[str]:
         """The comparison in plain text."""
-        heading = ("", "floating", *[fixed_heading] * bool(self.hardware))
+        heading = ("", "floating", *([fixed_heading] if self.hardware else []))
         width = max(30, *(len(label) for label, *_ in self.comparison))
         return [
             f"{label:<{width}}  {''.join(f'{figure:<18}  ' for figure in figures)}".rstrip()

@@ -221,7 +221,9 @@ def _unstable(spec: LoopTables, radius: float, is_stable_if_negated: bool) -> In
     name, law = ("controller", "u = C (reference - y)")
     if spec.controller.state_feedback:
         name, law = ("controller.state_feedback", "u = K x + reference")
-    remedy = "Check the gains and plant.sample_time" + ", and link.delay" * bool(spec.link.delay)
+    remedy = "Check the gains and plant.sample_time" + (
+        ", and link.delay" if spec.link.delay else ""
+    )
     if is_stable_if_negated:
         remedy = f"The law is {law}, and with the opposite sign the loop is stable. Negate it"
     return InfeasibleError(

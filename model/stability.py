@@ -12,7 +12,7 @@ from .stimuli import LONG_TEST, RECORD, SETTLE, carrier, repeated, stability_sti
 
 # Overloads thin out gradually below the edge, so a level that only just passed is not claimed.
 EDGE_MARGIN = 0.03
-_SHORT_TEST_FLATTERY = 0.05
+_SHORT_TEST_OPTIMISM = 0.05
 _NEAR, _HIGHEST = (-0.005, 0.015), 0.995
 
 
@@ -42,7 +42,7 @@ def stays_stable_near(
     return all(all(pool.map(holds, some)) for some in np.split(heights, levels // 4))
 
 
-def rough_edge(new_loop: LoopFactory, band: Band) -> float:
+def optimistic_stable_input(new_loop: LoopFactory, band: Band) -> float:
     """The largest amplitude that passes a short test, which flatters."""
 
     def fails(hundredths: int) -> bool:
@@ -53,7 +53,7 @@ def rough_edge(new_loop: LoopFactory, band: Band) -> float:
 
 def estimated_stable_input(new_loop: LoopFactory, band: Band) -> float:
     """Near `stable_input`, at a twentieth of its cost."""
-    return max(round(rough_edge(new_loop, band) - _SHORT_TEST_FLATTERY, 2), 0)
+    return max(round(optimistic_stable_input(new_loop, band) - _SHORT_TEST_OPTIMISM, 2), 0)
 
 
 def stable_input(new_loop: LoopFactory, band: Band, wanted: float | None = None) -> float:
@@ -67,7 +67,7 @@ def stable_input(new_loop: LoopFactory, band: Band, wanted: float | None = None)
             hundredths -= 1
         return max(hundredths, 0)
 
-    edge = walk_down(round(100 * rough_edge(new_loop, band)))
+    edge = walk_down(round(100 * optimistic_stable_input(new_loop, band)))
     found = walk_down(edge - round(100 * EDGE_MARGIN)) / 100
     if wanted is not None and found < wanted and is_stable(new_loop, wanted, band):
         return wanted

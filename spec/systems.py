@@ -40,7 +40,7 @@ _DOMAIN = '"continuous" or "discrete"'
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    return f"{number} {noun}{'s' if number != 1 else ''}"
 
 
 def degree(polynomial: list[float]) -> int:

@@ -21,7 +21,7 @@ def _multipliers(band: Band, frequencies: Floats, order: int) -> list[tuple[Floa
     below = np.sin(np.pi * (band.high + frequencies)) * np.sin(np.pi * (band.high - frequencies))
     if band.low and band.high < 0.5 and not order % 2:
         return [(above * below, 2)]
-    return [(above, 1)] * bool(band.low) + [(below, 1)] * (band.high < 0.5)
+    return ([(above, 1)] if band.low else []) + ([(below, 1)] if band.high < 0.5 else [])
 
 
 class Arc:

@@ -149,8 +149,8 @@ def test_a_higher_order_gives_more_margin():
 def test_a_sampled_filter_meets_the_mask_on_the_true_frequencies(rate, is_tustin):
     spec = IN_S | lowpass(1, 2) | {"sample_rate": rate}
     design = designed(spec)
-    assert design.is_tustin == is_tustin
-    assert margin_on_a_grid(design.sampled.to_json(), spec, sampled=True) > 0
+    assert design.sampled.is_tustin == is_tustin
+    assert margin_on_a_grid(design.sampled.transfer.to_json(), spec, sampled=True) > 0
 
 
 def test_an_order_that_is_too_low_is_proved_so_and_the_right_one_is_named():

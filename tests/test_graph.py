@@ -1,115 +1,33 @@
-"""Random graphs, so that every back end meets widths and signs that no CIFB has."""
+"""Every back end and engine against Python integers, on random graphs."""
 
-import random
-from dataclasses import replace
+import importlib.util
+import shutil
+import subprocess
 from itertools import pairwise
 
+import myhdl
+import numpy as np
 import pytest
+from graphs import features, random_graph
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from noiseshaper import flow
 from noiseshaper.codegen.c import c_files
 from noiseshaper.codegen.rendering import Core
 from noiseshaper.cosim.c_engine import CEngine
 from noiseshaper.cosim.compare import trace_difference
 from noiseshaper.cosim.models import FixedEngine, ReferenceEngine
 from noiseshaper.cosim.myhdl_engine import MyhdlEngine
+from noiseshaper.cosim.native import NativeEngine
 from noiseshaper.cosim.programs import make_program
 from noiseshaper.cosim.sources import Sources
 from noiseshaper.cosim.verilog_engines import IcarusEngine, VerilogEngine
 from noiseshaper.datapath.builder import Builder
 from noiseshaper.datapath.digits import cheapest_between, signed_digits, split_binary
-from noiseshaper.datapath.graph import Graph, WordTooWideError
-from noiseshaper.datapath.pipeline import useful_clocks
+from noiseshaper.datapath.graph import Graph
+from noiseshaper.datapath.node import Op
 from noiseshaper.datapath.vectors import make_vectors
 from noiseshaper.hdl.verilog import verilog_files
-
-
-def random_graph(seed):
-    rng, build = random.Random(seed), Builder()
-    clocks = (1, 3, 1, 9)[seed % 4]
-    sample = build.input("held" if clocks > 1 else "in_data", rng.choice([4, 16, 31, 32]), 3)
-    sizes = [rng.choice([2, 5, 16, 17, 31, 32, 33, 45]) for _ in range(3)]
-    states = [build.signed_register(f"state_{k}", bits, 0) for k, bits in enumerate(sizes)]
-    values = [sample, *states]
-
-    def pick():
-        return rng.choice(values)
-
-    def signed():
-        return rng.choice([value := pick(), -value]).shifted(rng.randint(-2, 2))
-
-    def constant(fraction=None):
-        return build.constant(
-            rng.choice([-1, 1]) * rng.getrandbits(rng.choice([1, 4, 16, 34])), fraction
-        )
-
-    def inside(value):
-        return rng.randint(value.node.low, value.node.high)
-
-    def step(name):
-        x = pick()
-        match rng.randrange(11):
-            case 0:
-                return build.add(name, [signed(), signed(), signed()])
-            case 1:
-                return build.add(name, rng.sample([signed(), constant()], 2))
-            case 2:
-                return build.multiply(name, x, rng.randrange(1, 4000, 2) / 64)
-            case 3:
-                return build.floor(name, x, x.fraction - rng.choice([1, 3, 9, 40]))
-            case 4:
-                return build.clamp(name, x, tuple(sorted((inside(x), inside(x)))))
-            case 5:
-                condition = build.at_least(f"{name}_if", x, rng.choice([0, inside(x)]))
-                y = pick()
-                other = rng.choice([y, constant(0)])
-                return build.select(
-                    name, condition, x.shifted(x.fraction), other.shifted(other.fraction)
-                )
-            case 6:
-                return build.beyond(name, x, tuple(sorted((inside(x), inside(x)))))
-            case 7:
-                return build.low_bits(name, x, rng.randint(1, x.node.width))
-            case 8:
-                # Intervals do not see that x - x / 2 is only half as large as x.
-                x = x.shifted(x.fraction)
-                half = build.floor(f"{name}_half", x.shifted(-1), 0)
-                rest = build.add(f"{name}_rest", [x, -half])
-                return build.narrow(name, rest, max(x.node.high, -x.node.low) // 2 + 1)
-            case 9:
-                return build.widen(name, x, (min(x.node.low, -rng.getrandbits(20)), x.node.high))
-            case _:
-                return build.at_least(name, x, inside(x))
-
-    for number in range(24):
-        try:
-            value = step(f"signal_{number}")
-        except WordTooWideError:
-            continue
-        if value.node.operands and value.node.width < 52:
-            values.append(value.shifted(value.fraction - max(min(value.fraction, 4), -4)))
-    sums = []
-    for k, state in enumerate(states):
-        parts = [sample, *rng.choices(values, k=3)]
-        parts = [
-            build.floor(
-                f"part_{k}_{j}",
-                part.shifted(part.fraction + min(sizes[k] - 1 - part.node.width, 0)),
-                0,
-            )
-            for j, part in enumerate(parts)
-        ]
-        sums.append(
-            build.add(
-                f"sum_{k}", [state, sample.shifted(3), *parts[1:]] if k == 0 else [state, *parts]
-            )
-        )
-    flags = [build.outside(f"overflow_{k}", total, sizes[k]) for k, total in enumerate(sums)]
-    overflow = build.any("overflow", flags)
-    for k, (state, total) in enumerate(zip(states, sums, strict=True)):
-        build.update(state, build.select(f"next_{k}", overflow, build.constant(0, 0), total))
-    graph = build.finish(build.clamp("code", sums[1], (0, 6)), overflow, sums[1])
-    return replace(graph, clocks=useful_clocks(graph, clocks))
 
 
 def written(graph, folder, place):
@@ -127,6 +45,126 @@ def difference(engine, size=64):
 
 
 SEEDS = st.integers(0, 10**6)
+# Each engine runs these, which between them have every operation and every wiring.
+COVERING = (0, 1, 2, 3, 4, 5)
+ENGINES = {
+    "fixed": lambda graph, _: FixedEngine(graph),
+    "c": lambda graph, folder: CEngine(*written(graph, folder, "c"), sanitise=True),
+    "myhdl": lambda graph, folder: MyhdlEngine(written(graph, folder, "rtl")[0]),
+    "icarus": lambda graph, folder: IcarusEngine(*written(graph, folder, "rtl")),
+    "verilator": lambda graph, folder: VerilogEngine(*written(graph, folder, "rtl")),
+    "cxxrtl": lambda graph, folder: VerilogEngine(*written(graph, folder, "rtl")),
+}
+NEEDS = {"icarus": "iverilog", "verilator": "verilator"}
+
+
+@pytest.fixture(
+    params=[
+        pytest.param(x, marks=[pytest.mark.debian(NEEDS[x], NEEDS[x])] if x in NEEDS else [])
+        for x in ENGINES
+    ]
+)
+def engine_for(request, tmp_path, monkeypatch):
+    if request.param in ("verilator", "cxxrtl"):
+        monkeypatch.setenv("NOISESHAPER_SIMULATOR", request.param)
+    return lambda graph: ENGINES[request.param](graph, tmp_path)
+
+
+def test_the_covering_graphs_have_every_operation_and_wiring():
+    wanted = {*Op, "reads an earlier", "reads a later", "swap", ("register", "constant")}
+    wanted |= {(end, "input") for end in ("register", "output")} | {("overload", "constant")}
+    for end in ("register", "enable", "output", "valid", "overload"):
+        wanted |= {(end, "logic"), (end, "register")}
+    wanted |= {("plain", x, "pipelined", y) for x in (False, True) for y in (False, True)}
+    assert wanted - set().union(*(features(random_graph(seed)) for seed in COVERING)) == set()
+
+
+@pytest.mark.parametrize("seed", COVERING)
+def test_each_engine_equals_python_integers_with_no_warning(engine_for, seed):
+    engine = engine_for(random_graph(seed))
+    assert difference(engine, 16 if isinstance(engine, MyhdlEngine) else 64) is None
+    assert not isinstance(engine, NativeEngine) or engine.warnings() is None
+
+
+def test_a_delay_line_delays(engine_for):
+    build = Builder()
+    x = build.input("in_data", 8, 0)
+    once, twice = (build.signed_register(name, 8, 0) for name in ("once", "twice"))
+    build.update(once, x)
+    build.update(twice, once)
+    graph = build.finish(build.add("y", [x, -twice]), build.constant(0))
+    with engine_for(graph).stream() as process:
+        assert process(np.array([1, 2, 4, 8, 16]))[0].tolist() == [1, 2, 3, 6, 12]
+
+
+def test_two_inputs_a_sign_an_enable_a_table_and_a_valid_flag_mean_what_they_say(engine_for):
+    """A decimator by 2, of the squares of a less the b of two samples before."""
+    build = Builder()
+    a, b = build.input("a", 4, 0), build.input("b", 4, 0)
+    phase, kept = build.register("phase", (0, 1), 0), build.signed_register("kept", 5, 0)
+    build.update(phase, build.xor("flipped", phase, build.constant(1)))
+    build.update(kept, -b, enable=phase)
+    square = build.table("square", build.low_bits("index", a, 2), [0, 1, 4, 9])
+    graph = build.finish(
+        {"y": build.add("total", [square, kept])}, build.constant(0), valid={"y": phase}
+    )
+    with engine_for(graph).stream() as process:
+        codes, _ = process(np.array([[0, 0], [2, 5], [1, 1], [3, -8], [1, 1], [1, 0]]))
+    assert codes.tolist() == [4, 9 - 5, 1 + 8]
+
+
+@pytest.mark.debian("iverilog", "iverilog")
+def test_the_shipped_tests_pass_for_several_ports(tmp_path):
+    for place, folder, commands in (
+        ("c", "test", ["cc -std=c99 -Wall -Werror -o run core_test.c ../core.c", "./run"]),
+        ("rtl", "tb", ["iverilog -o run core_tb.v ../core.v", "vvp -N run"]),
+    ):
+        written(random_graph(5), tmp_path / place, place)
+        for command in commands:
+            said = subprocess.check_output(command.split(), cwd=tmp_path / place / place / folder)
+        assert said.startswith(b"PASS")
+
+
+def test_a_second_use_of_shared_logic_has_its_own_name_and_scale_and_no_more_adders():
+    build = Builder()
+    x = build.input("in_data", 8, 0)
+    first, second = (
+        build.floor(f"{name}_cut", build.multiply(name, x, factor), fraction)
+        for name, factor, fraction in (("first", 11 / 16, 2), ("second", 11 / 64, 4))
+    )
+    graph = build.finish(build.add("total", [first, second]), build.constant(0))
+    named = [(node.name, node.fraction) for node in graph.logic]
+    assert named[:4] == [("first", 4), ("first_cut", 2), ("second", 6), ("second_cut", 4)]
+    assert (graph.adders, first.node.identity) == (3, second.node.identity)
+
+
+def test_a_table_that_could_be_read_past_its_end_is_refused():
+    build = Builder()
+    with pytest.raises(ValueError, match="outside its 3 entries"):
+        build.table("entry", build.low_bits("index", build.input("in_data", 8, 0), 2), [1, 2, 3])
+
+
+def test_a_builds_myhdl_file_can_be_imported_and_simulated(dac, tmp_path):
+    found = importlib.util.spec_from_file_location(
+        "dac_myhdl", shutil.copy(dac / "rtl/dac_myhdl.py", tmp_path)
+    )
+    found.loader.exec_module(module := importlib.util.module_from_spec(found))
+    signals, codes = module.ports(), []
+    words = [round(4e6 * np.sin(n / 9)) for n in range(60)]
+
+    def drive():
+        signals["in_valid"].next = True
+        for word in words:
+            signals["in_data"].next, signals["clk"].next = word, False
+            yield myhdl.delay(1)
+            signals["clk"].next = True
+            yield myhdl.delay(1)
+            codes.append(int(signals["out_data"]))
+        raise myhdl.StopSimulation
+
+    myhdl.Simulation(module.core(**signals), drive()).run(quiet=1)
+    with flow.Engine(dac) as engine:
+        assert codes == engine.run(words).tolist()
 
 
 @settings(max_examples=60)
@@ -143,7 +181,7 @@ def test_c_equals_python_integers_with_no_warning(tmp_path_factory, seed):
 
 
 @pytest.mark.debian("iverilog", "iverilog")
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(SEEDS)
 def test_verilog_in_icarus_equals_python_integers(tmp_path_factory, seed):
     assert (
@@ -152,24 +190,12 @@ def test_verilog_in_icarus_equals_python_integers(tmp_path_factory, seed):
     )
 
 
-@pytest.mark.parametrize(
-    "simulator",
-    [pytest.param("verilator", marks=pytest.mark.debian("verilator", "verilator")), "cxxrtl"],
-)
-@settings(max_examples=3)
-@given(seed=SEEDS)
-def test_verilog_equals_python_integers_with_no_warning(
-    tmp_path_factory, monkeypatch, simulator, seed
-):
-    monkeypatch.setenv("NOISESHAPER_SIMULATOR", simulator)
-    engine = VerilogEngine(*written(random_graph(seed), tmp_path_factory.mktemp("v"), "rtl"))
-    assert (difference(engine), engine.warnings()) == (None, None)
-
-
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(SEEDS)
-def test_myhdl_equals_python_integers(seed):
-    assert difference(MyhdlEngine(random_graph(seed)), 16) is None
+def test_myhdl_equals_python_integers(tmp_path_factory, seed):
+    assert (
+        difference(ENGINES["myhdl"](random_graph(seed), tmp_path_factory.mktemp("m")), 16) is None
+    )
 
 
 @settings(max_examples=20)
@@ -183,11 +209,11 @@ def test_a_stored_graph_comes_back_whole(seed):
 
 def test_a_register_that_could_wrap_around_is_refused():
     build = Builder()
-    sample, state = build.input("in_data", 8, 0), build.signed_register("state", 12, 0)
+    sample, state = build.input("in_data", 8, 0), build.signed_register("stage", 12, 0)
     total = build.add("total", [state, sample])
     too_lax = build.outside("overflow", total, 13)
     build.update(state, build.select("following", too_lax, build.constant(0, 0), total))
-    with pytest.raises(ValueError, match="state could wrap around"):
+    with pytest.raises(ValueError, match="stage could wrap around"):
         build.finish(total, too_lax, total)
 
 

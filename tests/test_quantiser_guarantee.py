@@ -14,8 +14,7 @@ from noiseshaper import flow
 from noiseshaper.codegen.c import c_files
 from noiseshaper.cosim.sources import write_files
 from noiseshaper.datapath.graph import Graph
-from noiseshaper.datapath.vectors import Vectors
-from noiseshaper.datapath.worst_case import unproved_ranges
+from noiseshaper.datapath.linear import unproved_ranges
 from noiseshaper.flow.emit import code_files
 from noiseshaper.flow.result import Result
 from noiseshaper.flow.store import load_design
@@ -31,7 +30,7 @@ def in_c(keys, folder):
     kind = QuantiserStructure()
     design = kind.fixed(kind.floating(parse_spec(keys), silent), silent)
     assert all(check.passed for check in design.checks)
-    files, name = c_files(kind.core(design), Vectors([], [], [])), keys["name"]
+    files, name = c_files(kind.core(design), []), keys["name"]
     for suffix in "hc":
         (folder / f"{name}.{suffix}").write_text(files[f"{name}.{suffix}"])
     return shared_library([folder / f"{name}.c"], folder / "core.so"), Result.of(design, None).data

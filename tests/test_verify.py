@@ -56,7 +56,7 @@ def test_a_build_verifies_with_a_comment_added_and_is_left_as_it_was(copy):
 
 
 def test_verify_names_the_file_the_sample_and_the_signal(copy):
-    edit(copy / "c/ladder.c", r"(previous_2_kept = [^;]*, )(\d+)", plus(1))
+    edit(copy / "c/ladder.c", r"(x1_kept = [^;]*, )(\d+)", plus(1))
     edit(copy / "rtl/ladder.v", r"(integrator_3 <= \d+'sd)(0)", plus(1))
     result = cli("verify", copy)
     assert (result.exit_code, result.stdout) == (1, "")
@@ -88,7 +88,7 @@ def test_an_altered_constant_shift_or_width_in_the_c_is_found(
 
 VERILOG_FAULTS = [
     (r"(\+ \d+'sd)(\d+)", plus(1)),
-    (r"(previous_2_kept = \w+\[\d+:)(\d+)", plus(1)),
+    (r"(x1_kept = \w+\[\d+:)(\d+)", plus(1)),
     (r"(reg signed \[)(\d+)", plus(-1)),
     (r"if \(in_valid\)", "if (1'b1)"),
     (r" +integrator_2 <= \d+'sd0;\n", ""),

@@ -175,7 +175,7 @@ class _Judge:
         others = [(k, pair) for k, pair in pairs if numbers[k] not in (table.chosen or ())]
         headed = [k for k, pair in others[: len(pairs) - 1] if self._is_skipped_by_heading(*pair)]
         if len(headed) < len(pairs) - 1 and len(others) == len(pairs):
-            headed += [pairs[-1][0]] * self._is_skipped_by_heading(*pairs[-1][1])
+            headed += [pairs[-1][0]] if self._is_skipped_by_heading(*pairs[-1][1]) else []
         unknown = [(k, pair) for k, pair in others if k not in headed]
         for k, pair in unknown:
             is_the_last_left = k == unknown[-1][0] and not (kept or table.chosen)

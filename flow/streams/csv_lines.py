@@ -64,8 +64,9 @@ def split_line(number: int, text: str, separator: str) -> Line:
 def not_numbers(path: Path, line: Line, width: int) -> InputError:
     return InputError(
         f"{path}, line {line.number}: {line.text[:60]!r} is not "
-        f"{width} number{'s' * (width > 1)}. Correct it, with decimal points and no separator of "
-        "thousands, and remove any column of text, or name the channels with --columns."
+        f"{width} number{'s' if width > 1 else ''}. Correct it, with decimal points and no "
+        "separator of thousands, and remove any column of text, or name the channels with "
+        "--columns."
     )
 
 

@@ -55,7 +55,7 @@ class Column:
 
     @property
     def label(self) -> str:
-        return f"column {self.number}" + f" ({self.name[:30]!r})" * bool(self.name)
+        return f"column {self.number}" + (f" ({self.name[:30]!r})" if self.name else "")
 
     @property
     def parts_in_a_unit(self) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...datapath.graph import signed_range
+from ...datapath.node import signed_range
 from ...model.arrays import Floats
 from ...spec.errors import InputError
 from .resampling import resampled

@@ -146,7 +146,7 @@ def _resized(signal: str, bits: int, wanted: int) -> str:
     """With the same top bit."""
     if wanted > bits:
         return f"{{{signal}, {wanted - bits}'d0}}"
-    return signal + f"[{bits - 1}:{bits - wanted}]" * (wanted < bits)
+    return signal + (f"[{bits - 1}:{bits - wanted}]" if wanted < bits else "")
 
 
 def audio_project(

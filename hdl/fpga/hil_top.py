@@ -6,7 +6,8 @@ import re
 from ...codegen.c import c_type
 from ...codegen.firmware import Identity
 from ...codegen.rendering import render
-from ...datapath.graph import Graph, Node
+from ...datapath.graph import Graph
+from ...datapath.node import Node
 from ...firmware_templates import protocol
 from ...spec.errors import InfeasibleError, VerificationError
 from .clocks import Clock

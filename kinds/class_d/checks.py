@@ -6,7 +6,7 @@ import numpy as np
 
 from ...datapath.compiled import CompiledGraph
 from ...datapath.fixed_loop import to_words
-from ...datapath.linearised import linearise
+from ...datapath.linear_loop import linearise
 from ...datapath.vectors import varied_samples
 from ...model.norms import in_band_db, response_mismatch
 from ...model.stimuli import LONG_TEST, band_bins

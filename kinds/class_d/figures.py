@@ -12,7 +12,7 @@ def duration(design: ClassDDesign, clocks: int) -> str:
     unit, scale = (
         ("ns", 1e-9) if seconds < 1e-6 else ("us", 1e-6) if seconds < 1e-3 else ("ms", 1e-3)
     )
-    return f"{clocks} clock{'s' * (clocks != 1)} ({seconds / scale:.3g} {unit})"
+    return f"{clocks} clock{'s' if clocks != 1 else ''} ({seconds / scale:.3g} {unit})"
 
 
 def timing(design: ClassDDesign) -> str:

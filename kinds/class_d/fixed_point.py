@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...datapath.fixed_loop import flagging_loops
-from ...datapath.graph import MAX_WORD_BITS, WordTooWideError
+from ...datapath.node import MAX_WORD_BITS, WordTooWideError
 from ...model.arrays import Floats
 from ...model.gains import worst_case_gains
 from ...model.horizon import FloatHorizon, Modulator

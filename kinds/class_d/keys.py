@@ -17,8 +17,6 @@ OSR_LIMITS = (8, 1024)
 DEFAULT_ORDER = 4
 DEFAULT_MAX_INPUT = 0.7
 ASSUMED_DEAD_TIME = 40e-9
-# The signal that counts a pipelined core's clocks. It would hide a module of the same name.
-STEP_COUNTER = "busy_clocks"
 
 _LEAST_DEFAULT_CLOCKS = 8
 _MOST_TAPS = 64
@@ -195,8 +193,6 @@ class ClassDSpec(DesignSpec):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.name == STEP_COUNTER:
-            raise ValueError(f'name is "{self.name}", which the Verilog needs. Try "amp".')
         if self.weight and self.weight.order not in (0, self.order):
             raise ValueError(
                 f"order is {self.order}, but weight has order {self.weight.order}. Leave order out."
@@ -216,7 +212,7 @@ class ClassDSpec(DesignSpec):
         longest = int(math.log(MAX_CANDIDATES + 0.5, self.levels))
         if self.horizon > longest:
             levels = int((MAX_CANDIDATES + 0.5) ** (1 / self.horizon))
-            other = f", or levels = {levels} at this horizon" * (levels >= 2)
+            other = f", or levels = {levels} at this horizon" if levels >= 2 else ""
             raise ValueError(
                 f"horizon is {self.horizon}, so each sample would compare {self.levels}^"
                 f"{self.horizon} sequences, but the hardware's limit is {MAX_CANDIDATES}. "

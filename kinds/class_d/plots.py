@@ -71,7 +71,7 @@ class Plots:
 
     @property
     def _versions(self) -> list[tuple[str, DriverModel | None, str]]:
-        without = [("bridge, uncorrected", self.uncorrected, _GREY)] * bool(self.uncorrected)
+        without = [("bridge, uncorrected", self.uncorrected, _GREY)] if self.uncorrected else []
         return [*without, ("bridge", self.model, FIXED), ("modulator alone", None, FLOATING)]
 
     def _frequency_axis(self, axes: Axes, lowest: float) -> None:
@@ -215,4 +215,4 @@ class Plots:
 
     def images(self) -> dict[str, str]:
         always = (self.spectra, self.distortion, self.switching, self.gates, self.weight)
-        return images(*always, *[self.sensing] * bool(self.uncorrected))
+        return images(*always, *([self.sensing] if self.uncorrected else []))

@@ -16,7 +16,7 @@ def report_html(design: ClassDDesign) -> str:
     with ExitStack() as stack:
         model, uncorrected = stack.enter_context(emitted_driver(design)), None
         if fixed.driver.corrects:
-            uncorrected = stack.enter_context(emitted_driver(design, is_told_nothing=True))
+            uncorrected = stack.enter_context(emitted_driver(design, without_correction=True))
         plots = Plots(design, model, uncorrected)
         images = plots.images()
         diodes = [
@@ -29,7 +29,7 @@ def report_html(design: ClassDDesign) -> str:
         ]
     weight, search = fixed.modulator.weight, fixed.modulator.search
     coefficients = coefficient_rows(
-        {"feed ": weight.feed, "leak ": weight.leak, "tap ": search.taps[1:]}
+        {"feed": weight.feed, "leak": weight.leak, "tap": search.taps[1:]}
     )
     assert fixed.bridge
     tiles = [

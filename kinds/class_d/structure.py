@@ -48,7 +48,11 @@ class ClassDStructure(Structure[ClassDDesign]):
         spec, bits, ahead = design.spec, design.input_bits, design.spec.horizon - 1
         advice = (
             f"This is the modulator alone: {spec.name}_driver.v makes the gate signals. "
-            + f"It looks ahead, so it is {ahead} sample{'s' * (ahead > 1)} late. " * bool(ahead)
+            + (
+                f"It looks ahead, so it is {ahead} sample{'s' if ahead > 1 else ''} late. "
+                if ahead
+                else ""
+            )
             + f"Keep the input within {design.built.simulated.stable_input:g} of full scale. Past "
             "that the loop may overload: it then flags the sample, and starts again from rest."
         )

@@ -13,7 +13,7 @@ from ...model.criteria import peak_bound
 from ...model.horizon import FloatHorizon, Modulator
 from ...model.loop import LoopFactory
 from ...model.spectrum import ToneBench
-from ...model.stability import is_stable, rough_edge
+from ...model.stability import is_stable, optimistic_stable_input
 from ...model.stimuli import LONG_TEST, RECORD
 from ...model.switching import SINAD_INPUT, noise_near, switching_rate
 from ...model.weight import Weight
@@ -37,7 +37,7 @@ _LOOKED_PAST = 3  # peak gains below the best so far
 
 def floating_loops(spec: ClassDSpec, modulator: Modulator) -> list[LoopFactory]:
     """The core, and then the driver's loop if the dead time's correction makes it another."""
-    corrections = [None, *[pulses_of(spec)] * spec.hardware.dead_time_correction]
+    corrections = [None, *([pulses_of(spec)] if spec.hardware.dead_time_correction else [])]
     return [FloatHorizon(modulator, each).copy for each in corrections]
 
 
@@ -111,7 +111,7 @@ def with_given_weight(spec: ClassDSpec, weight: Weight) -> Modulator:
     if modulator := tuner.penalised(weight):
         return modulator
     unpenalised = Modulator.of(weight, spec.levels, spec.horizon, spec.switching_penalty or 0)
-    if (edge := rough_edge(FloatHorizon(unpenalised).copy, tuner.band)) < tuner.top:
+    if (edge := optimistic_stable_input(FloatHorizon(unpenalised).copy, tuner.band)) < tuner.top:
         raise InfeasibleError(
             f"weight gives a loop that is stable only up to about {edge:g}, not {tuner.top:g}. "
             "Lower stability.max_input, or leave [weight] out to have W synthesised."
@@ -127,9 +127,9 @@ def synthesised(spec: ClassDSpec) -> Modulator:
             return modulator
     if spec.max_switching and _SWITCHING_SHARE * spec.max_switching < tuner.least_switching < 1:
         raise _unmet_switching(spec, tuner, "or lower stability.max_input or order")
-    shorten = " Or shorten hardware.dead_time." * spec.hardware.dead_time_correction
+    shorten = " Or shorten hardware.dead_time." if spec.hardware.dead_time_correction else ""
     raise InfeasibleError(
         f"stability.max_input is {tuner.top:g}, but no W of order {spec.order} was found that is "
-        f"stable so far{' within max_switching' * bool(spec.max_switching)}. "
+        f"stable so far{' within max_switching' if spec.max_switching else ''}. "
         f"Lower it or order.{shorten}"
     )

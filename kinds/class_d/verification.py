@@ -72,8 +72,11 @@ def rechecked(design: ClassDDesign, progress: Progress) -> ClassDDesign:
         *_false_proof("fixed.proved", stored.proved, fixed.proved),
         *_false_figures(design, "simulated", stored.floating, floating),
         *_false_figures(design, "fixed.simulated", stored.simulated, simulated),
-        *["the loop overloads at fixed.simulated.stable_input"]
-        * (simulated.stable_input < claimed),
+        *(
+            ["the loop overloads at fixed.simulated.stable_input"]
+            if simulated.stable_input < claimed
+            else []
+        ),
     ]
     checks += [
         *model_checks(design, fixed),

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...datapath.compiled import CompiledGraph
 from ...datapath.fixed_loop import to_words
-from ...datapath.graph import signed_range
+from ...datapath.node import signed_range
 from ...datapath.vectors import varied_samples
 from ...model.arrays import Words
 from ...model.impulse import pole_radius
@@ -43,12 +43,13 @@ def _mask_check(stage: Stage) -> Check:
     return Check(
         "mask",
         1,
-        f"The {stage.title} filter is stable{', minimum-phase' * (not is_rounded)} and proper, "
-        "and meets the mask at every frequency",
+        f"The {stage.title} filter is stable{'' if is_rounded else ', minimum-phase'} and "
+        "proper, and meets the mask at every frequency",
         _ROOTS,
         is_sound and tightest.margin > 0,
         f"proved: a margin of {tightest.margin:.4g} {mask.margin_unit}, from {tightest.bound} at "
-        f"{tightest.frequency:g} {mask.unit}" + "; a root is on the wrong side" * (not is_sound),
+        f"{tightest.frequency:g} {mask.unit}"
+        + ("; a root is on the wrong side" if not is_sound else ""),
     )
 
 
@@ -101,7 +102,7 @@ def _graph_checks(design: FilterDesign) -> Iterator[Check]:
         "The hardware's own filter is the rounded one, with the spec's words",
         GRAPH,
         has_the_ports and mismatch <= allowed,
-        f"they differ by {mismatch:.0e}" + "; the ports differ" * (not has_the_ports),
+        f"they differ by {mismatch:.0e}" + ("; the ports differ" if not has_the_ports else ""),
     )
     yield no_wrap_check([graph])
     bound = linear.error_bound()

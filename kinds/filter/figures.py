@@ -27,7 +27,7 @@ def peak_db(stage: Stage) -> tuple[float, float]:
 def title(design: FilterDesign) -> str:
     spec = design.spec
     text = f"{'continuous' if spec.is_continuous else spec.filter.upper()}, order {design.order}"
-    text += f" ({design.order + 1} taps)" * (spec.filter == "fir")
+    text += f" ({design.order + 1} taps)" if spec.filter == "fir" else ""
     return text + (f", sampled at {hertz(spec.sample_rate)}" if spec.sample_rate else "")
 
 
@@ -37,7 +37,7 @@ def _comparison(design: FilterDesign) -> list[tuple[str, ...]]:
         ("Margin to the mask, proved", *(margin_text(s.tightest.margin, s) for s in stages)),
         ("Peak gain", *(f"{round(peak_db(s)[0], 2) + 0:.2f} dB" for s in stages)),
     ]
-    blank = [""] * bool(design.cascade)
+    blank = [""] if design.cascade else []
     if design.sampled:
         sampled = margin_text(design.discrete.tightest.margin, design.discrete)
         rows.insert(1, ("  once sampled", sampled, *blank))
@@ -101,7 +101,9 @@ def summary(design: FilterDesign) -> Summary:
             f"{verdict} after rounding",
         )
     elif not design.checks:
-        verdict = f"It meets the mask by {margin}." + " build rounds it." * design.spec.has_code
+        verdict = f"It meets the mask by {margin}." + (
+            " build rounds it." if design.spec.has_code else ""
+        )
     cautions, figures = (
         list(_cautions(design)),
         {"margin": stage.tightest.margin, "order": design.order},

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ...datapath.graph import MAX_WORD_BITS, WordTooWideError
+from ...datapath.node import MAX_WORD_BITS, WordTooWideError
 from ...model.gains import UnboundedGainError
 from ...model.impulse import pole_radius
 from ...spec.errors import InfeasibleError

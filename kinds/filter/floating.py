@@ -24,13 +24,13 @@ def _checked_mask(spec: FilterSpec, sampled: bool = False) -> Mask:
             "bound below half of it. Raise it."
         )
     for conflict in conflicts(mask):
-        raise InfeasibleError("once the filter is sampled, " * sampled + conflict)
+        raise InfeasibleError(("once the filter is sampled, " if sampled else "") + conflict)
     return mask
 
 
 def _refusal(spec: FilterSpec, outcome: Outcome) -> str:
-    what = f"{'FIR ' * (spec.filter == 'fir')}filter of order {outcome.order}"
-    what += " with these poles" * bool(spec.poles)
+    what = f"{'FIR ' if spec.filter == 'fir' else ''}filter of order {outcome.order}"
+    what += " with these poles" if spec.poles else ""
     if outcome.certificate:
         return f"no {what} meets the mask. That is proved, by a certificate that was checked."
     return (

@@ -122,7 +122,9 @@ class FilterSpec(DesignSpec):
         if self.order == "minimum":
             return
         if self.order > self.highest_order:
-            remedy = ', or add filter = "fir"' * (self.filter == "iir" and not self.is_continuous)
+            remedy = (
+                ', or add filter = "fir"' if self.filter == "iir" and not self.is_continuous else ""
+            )
             yield f"order is {self.order}, but the limit is {self.highest_order}. Lower it{remedy}."
         if self.poles and self.order < len(self.poles):
             yield f"order is {self.order}, but poles has {len(self.poles)}. Leave order out."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...datapath.graph import signed_range
+from ...datapath.node import signed_range
 from ...model.arrays import Floats, Words
 from ...model.linear import FloatFilter
 from ...model.loop import Loop

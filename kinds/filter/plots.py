@@ -52,7 +52,9 @@ def _draw(axes: Axes, design: FilterDesign, frequencies: Floats, of_phase: bool)
     for stage in design.stages:
         axes.plot(*_values(stage, frequencies, of_phase), label=stage.title, **_STYLES[stage.title])  # pyright: ignore[reportArgumentType]
     axes.set(xlim=frequencies[[0, -1]], ylabel="Phase, degrees" if of_phase else "Gain, dB")
-    axes.set_xlabel(f"Frequency, {mask.unit}" + " at one sample a second" * _has_no_rate(design))
+    axes.set_xlabel(
+        f"Frequency, {mask.unit}" + (" at one sample a second" if _has_no_rate(design) else "")
+    )
     if of_phase != mask.is_of_phase:
         return
     frequencies, w = _on_axis(mask, frequencies)

@@ -86,7 +86,7 @@ class FilterDesign(Design[FilterSpec, FixedFilter]):
 
     @property
     def stages(self) -> list[Stage]:
-        earlier = [self.floating, *[self.discrete] * bool(self.sampled)]
+        earlier = [self.floating, *([self.discrete] if self.sampled else [])]
         return [*earlier, self.rounded] if self.cascade else earlier
 
     def at_rate(self, rate: float | None) -> Transfer | None:

@@ -15,7 +15,7 @@ def _coefficients(design: FilterDesign) -> Iterator[tuple[str, str, str]]:
         yield "gain", f"{transfer.gain:.10g}", ""
         for name, roots in (("zero", transfer.zeros), ("pole", transfer.poles)):
             for root in (each for each in roots if each.imag >= 0):
-                pair = f" \u00b1 {root.imag:.10g}j" * (root.imag > 0)
+                pair = f" \u00b1 {root.imag:.10g}j" if root.imag > 0 else ""
                 yield name, f"{root.real:.10g}{pair}", f"{abs(root) / design.spec.radians:.6g}"
         return
     sections = design.cascade.sections
@@ -24,17 +24,17 @@ def _coefficients(design: FilterDesign) -> Iterator[tuple[str, str, str]]:
             yield f"section {number}, h", str(section.hold), ""
         for letter, first, values in (("b", 0, section.forward), ("a", 1, section.backward)):
             for k, value in enumerate(values, start=first):
-                name = f"section {number}, {letter}{k}" if section.order else "gain"
+                name = f"{letter}{number}_{k}" if section.order else f"b{number}_0, the gain"
                 yield name, f"{value:.10g}", describe_digits(value)
 
 
 def report_html(design: FilterDesign) -> str:
     stages, last, unit = design.stages, design.stages[-1], design.spec.frequency_unit
     tiles = [
-        (f"{design.order}", "order" + ", proved the lowest" * bool(design.certificate)),
+        (f"{design.order}", "order" + (", proved the lowest" if design.certificate else "")),
         (
             margin_text(last.tightest.margin, last),
-            "margin" + " after rounding" * bool(design.graph),
+            "margin" + (" after rounding" if design.graph else ""),
         ),
     ]
     if graph := design.graph:

@@ -23,7 +23,7 @@ from .keys import ModulatorSpec
 _ONE_BIT_HINF = 1.5
 # With this much more peak gain for each further level, the stable input stays near 0.8.
 _HINF_A_LEVEL = 0.125
-# A bolder loop has less range and more noise out of the band, so it must gain this much.
+# A more aggressive NTF has less range and more noise out of the band, so it must gain this much.
 _WORTH_DB = 1.0
 _LEAST_LEAD_DB = 0.3
 
@@ -57,7 +57,7 @@ def _bounded(spec: ModulatorSpec, hinf: float, h2_squared: float | None = None) 
     return spec.model_copy(update={"stability": spec.stability.model_copy(update=bounds)})
 
 
-def _timid_hinf(spec: ModulatorSpec) -> float:
+def _lowest_hinf(spec: ModulatorSpec) -> float:
     """As high as the LFT form of any gain_range allows, unless so few levels would be unstable."""
     allowed = (abs(gain / (gain - 1)) for gain in spec.stability.gain_range or ())
     return min(max([_ONE_BIT_HINF, *allowed]), spec.levels)
@@ -86,13 +86,15 @@ class DefaultBounds(Generic[_D]):
             design = self.designed(_bounded(self.spec, hinf, h2_squared))
             yield self._sqnr_db(self.loops(design), LEAST_STABLE_INPUT + 0.05), design
 
-    def _by_levels(self, timid: float, textbook_hinf: float) -> list[float]:
-        bold = min(_ONE_BIT_HINF + _HINF_A_LEVEL * (self.spec.levels - 2), textbook_hinf)
-        steps = [math.sqrt(timid * bold)] * (bold > 2 * timid) + [bold] * (bold > timid)
+    def _by_levels(self, lowest: float, textbook_hinf: float) -> list[float]:
+        highest = min(_ONE_BIT_HINF + _HINF_A_LEVEL * (self.spec.levels - 2), textbook_hinf)
+        steps = ([math.sqrt(lowest * highest)] if highest > 2 * lowest else []) + (
+            [highest] if highest > lowest else []
+        )
         return [round(hinf, 2) for hinf in steps]
 
     def design(self) -> _D:
-        spec, timid = self.spec, _timid_hinf(self.spec)
+        spec, lowest = self.spec, _lowest_hinf(self.spec)
         assert spec.order != "minimum", "that needs the search, and so no bound"
         textbook = textbook_ntf(spec.order, band_of(spec))
         taps = impulse_response(textbook, spec.order + 1)
@@ -103,18 +105,18 @@ class DefaultBounds(Generic[_D]):
             spec.is_continuous or spec.hardware.dither or spec.limit or spec.stability.gain_range
         ):
             rival = self._sqnr_db(FloatLoop(textbook, spec.levels).copy, LEAST_STABLE_INPUT)
-        bolder = self._by_levels(timid, hinf)
-        if not bolder and rival == -math.inf:
-            return self.designed(_bounded(spec, timid))
+        higher = self._by_levels(lowest, hinf)
+        if not higher and rival == -math.inf:
+            return self.designed(_bounded(spec, lowest))
 
-        found = [each for bound in (timid, *bolder) for each in self._tried(bound)]
+        found = [each for bound in (lowest, *higher) for each in self._tried(bound)]
         best_db = max((sqnr for sqnr, _ in found), default=-math.inf)
         # The textbook loop keeps its own norms, so the best that keeps them is at least as deep.
         for share in (0.7, 1.0):
             power = round(1 + share * (float(taps @ taps) - 1), 2)
-            if best_db < rival + _LEAST_LEAD_DB and hinf > timid:
+            if best_db < rival + _LEAST_LEAD_DB and hinf > lowest:
                 found += self._tried(hinf, min(power, MAX_HINF**2))
                 best_db = max((sqnr for sqnr, _ in found), default=-math.inf)
         enough = min(max(best_db - _WORTH_DB, rival + _LEAST_LEAD_DB), best_db)
         chosen = next((design for sqnr, design in found if sqnr >= enough), None)
-        return chosen or self.designed(_bounded(spec, timid))
+        return chosen or self.designed(_bounded(spec, lowest))

@@ -8,7 +8,7 @@ from ...model.norms import peak_gain
 from ...model.spectrum import EDGE_SKEW
 from ...model.transfer import Transfer
 from ..summary import hertz
-from .keys import ModulatorSpec
+from .keys import AnyModulator
 from .simulation import Simulated
 
 _LABELS = {
@@ -32,7 +32,7 @@ def depth_figures(
     return figures | {"hinf": peak_gain(ntf)}
 
 
-def title(spec: ModulatorSpec, order: int, band: Band) -> str:
+def title(spec: AnyModulator, order: int, band: Band) -> str:
     text = f"order {order}, OSR {spec.osr}, {spec.levels} levels"
     if rate := spec.sample_rate:
         low = hertz(rate * band.low) if band.low else "0"
@@ -55,16 +55,16 @@ def ntf_rows(
     return rows + [(label, *map(each.found, ntfs)) for label, each in labelled.items()]
 
 
-def sqnr_label(spec: ModulatorSpec) -> str:
-    return f"Peak SQNR, {'weighted, ' * bool(spec.weight)}simulated, ideal codes"
+def sqnr_label(spec: AnyModulator) -> str:
+    return f"Peak SQNR, {'weighted, ' if spec.weight else ''}simulated, ideal codes"
 
 
-def _skew_rows(spec: ModulatorSpec, models: Sequence[Simulated]) -> list[tuple[str, ...]]:
+def _skew_rows(spec: AnyModulator, models: Sequence[Simulated]) -> list[tuple[str, ...]]:
     label = f"At a pin with {EDGE_SKEW * 1e9:g} ns of edge skew"
     if all(each.skewed_sqnr_db is not None for each in models):
         return [(label, *(f"{each.skewed_sqnr_db:.1f} dB" for each in models))]
     lacks_a_rate = spec.levels == 2 and not spec.sample_rate
-    return [(label, *["needs sample_rate"] * len(models))] * lacks_a_rate
+    return [(label, *["needs sample_rate"] * len(models))] if lacks_a_rate else []
 
 
 def outdated_notes(*models: Simulated) -> list[str]:
@@ -76,12 +76,14 @@ def outdated_notes(*models: Simulated) -> list[str]:
     ]
 
 
-def simulated_rows(spec: ModulatorSpec, *models: Simulated) -> list[tuple[str, ...]]:
+def simulated_rows(
+    spec: AnyModulator, *models: Simulated, range_is: str = "simulated"
+) -> list[tuple[str, ...]]:
     peaks = [f"{s.peak_sqnr_db:.1f} dB at {s.peak_input:.2f}" for s in models]
     return [
         (sqnr_label(spec), *peaks),
         *_skew_rows(spec, models),
-        ("Stable input, simulated", *(f"{s.stable_input:g}" for s in models)),
+        (f"Stable input, {range_is}", *(f"{s.stable_input:g}" for s in models)),
         ("Mean in-band noise, simulated", *(f"{s.mean_noise_db:.1f} dB" for s in models)),
     ]
 

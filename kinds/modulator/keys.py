@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Protocol, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -17,6 +17,21 @@ NO_CODE = (
 )
 
 _ROOTS = f"a list of 1 to {MAX_ORDER} roots, each as [real, imaginary]"
+
+
+class AnyModulator(Protocol):
+    """The keys that every structure has, once its defaults are filled in."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def osr(self) -> int: ...
+    @property
+    def levels(self) -> int: ...
+    @property
+    def sample_rate(self) -> float | None: ...
+    @property
+    def weight(self) -> Weight | None: ...
 
 
 class Ntf(Table):

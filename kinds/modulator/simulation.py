@@ -9,7 +9,7 @@ from pydantic import AfterValidator
 
 from ...model.band import Band
 from ...model.norms import amplitude_db, power_db
-from ...model.spectrum import AMPLITUDES, ToneBench, peak_of
+from ...model.spectrum import AMPLITUDES, EDGE_SKEW, ToneBench, peak_of
 from ...model.stability import recovery_input, stable_input
 from ...model.stimuli import RECORD, band_bins, tone_bin
 from ...model.transfer import Transfer
@@ -64,14 +64,18 @@ def measure(
     noise_floor: float,
     bins: int = 512,
     floating: Simulated | None = None,
+    cannot_overload: bool = False,
 ) -> Simulated:
-    stable = stable_input(bench.new_loop, bench.band, claimed_input)
+    """A loop that is proved never to overload is spared the long test."""
+    stable = 1.0 if cannot_overload else stable_input(bench.new_loop, bench.band, claimed_input)
     top = max(floating.stable_input if floating else stable, 0.01)
     sweep = bench.sweep(stable)
     peak_sqnr, peak_input = peak_of(sweep)
     return Simulated(
         stable_input=stable,
-        recovery_input=recovery_input(bench.new_loop, bench.band, stable),
+        recovery_input=1.0
+        if cannot_overload
+        else recovery_input(bench.new_loop, bench.band, stable),
         peak_sqnr_db=peak_sqnr,
         peak_input=peak_input,
         mean_noise_db=bench.mean_noise_db(0.9 * top, bins, noise_floor),
@@ -98,3 +102,10 @@ def lost_input(figures: Simulated) -> float | None:
         if figures.stable_input / 2 <= amplitude <= figures.stable_input and (sqnr or 0) <= 0:
             return amplitude
     return None
+
+
+def with_edge_skew(found: Simulated, bench: ToneBench, rate: float | None) -> Simulated:
+    """With the SQNR at a real pin, if the output is one bit at a known rate."""
+    if bench.levels > 2 or not (rate and found.peak_input):
+        return found
+    return replace(found, skewed_sqnr_db=bench.skewed_sqnr_db(found.peak_input, EDGE_SKEW * rate))

@@ -4,10 +4,10 @@ from ...model.band import Band
 from ...model.loop import FloatLoop
 from ...model.spectrum import ToneBench, typical_peak_db
 from ...model.stability import estimated_stable_input
-from ...synth.modulator.family import SHAPES, Family, rung_of
+from ...synth.modulator.family import SHAPES, Family, h2_index_of
 from ...synth.modulator.problem import Problem
 
-_RUNGS_APART = 28
+_INDICES_APART = 28
 _LEAST_INPUT = 0.1
 
 
@@ -15,8 +15,8 @@ def trade_curve(order: int, band: Band, levels: int) -> list[tuple[float, float]
     """What the search for the best SQNR chooses among, from timid to unstable."""
     order += order % 2 * (0 < band.center < 0.5)
     family, points = Family(Problem(order, band, "power", ()), converged_db=0.2), []
-    for rung in range(rung_of(1.2 * (levels - 1) ** 0.2), family.top, _RUNGS_APART):
-        if not (member := family.member(SHAPES[0], rung)):
+    for index in range(h2_index_of(1.2 * (levels - 1) ** 0.2), family.top, _INDICES_APART):
+        if not (member := family.member(SHAPES[0], index)):
             continue
         bench = ToneBench(FloatLoop(member.ntf, levels).copy, band, levels)
         if (stable := estimated_stable_input(bench.new_loop, band)) < _LEAST_INPUT:

@@ -8,7 +8,7 @@ import numpy as np
 from ...datapath.compiled import CompiledGraph
 from ...datapath.fixed_loop import to_words
 from ...datapath.vectors import varied_samples
-from ...model.reach import Reach, l1_gain
+from ...model.error_bounds import ErrorBounds, l1_gain
 from ..checks import BOTH_MODELS, FIXED_MODEL, GRAPH, Check, failures
 from ..graph_checks import no_wrap_check
 from ..stored_checks import analysed
@@ -29,15 +29,17 @@ def _link_error(design: QuantiserDesign) -> LinkError:
 
 
 def _version_checks(
-    design: QuantiserDesign, version: Version, reach: Reach, which: str
+    design: QuantiserDesign, version: Version, per_step: ErrorBounds, which: str
 ) -> list[Check]:
     spec, quantiser, stated = design.spec, version.quantiser, version.guarantee
     engine = GRAPH if version is design.fixed else "the filter and the loop"
-    reached = spec.signal_range / quantiser.step + reach.delivered - 0.5
+    reached = spec.signal_range / quantiser.step + per_step.delivered - 0.5
     as_asked = quantiser.step == (spec.step or quantiser.step) > 0
     as_asked &= quantiser.levels == (spec.given_levels or quantiser.levels)
     gain, max_gain = l1_gain(quantiser.shaper), spec.max_gain or math.inf
-    found = quantiser.step * np.array([*reach.errors, reach.errors.max(), reach.error("rms")])
+    found = quantiser.step * np.array(
+        [*per_step.errors, per_step.errors.max(), per_step.error("rms")]
+    )
     claimed = np.array([*stated.error_bounds, stated.error_bound, stated.rms_error])
     return [
         Check(
@@ -47,7 +49,7 @@ def _version_checks(
             engine,
             as_asked and reached < quantiser.levels / 2,
             f"proved: it needs {2 * reached:.5f} of {quantiser.levels:,} levels"
-            + "; these are not the spec's" * (not as_asked),
+            + ("; these are not the spec's" if not as_asked else ""),
         ),
         Check(
             "error_bound",
@@ -58,10 +60,9 @@ def _version_checks(
             and stated.error(spec.objective) <= (spec.max_error or math.inf)
             and gain <= max_gain
             and math.isclose(gain, version.gain, rel_tol=1e-6),
-            f"proved: error at most {guarantee_of(reach, quantiser.step).error_bound:g}, "
+            f"proved: error at most {guarantee_of(per_step, quantiser.step).error_bound:g}, "
             f"stated {stated.error_bound:g}; l1 norm of R {gain:.5f}"
-            + f", limit {max_gain:g}"
-            * bool(spec.max_gain),
+            + (f", limit {max_gain:g}" if spec.max_gain else ""),
         ),
     ]
 
@@ -69,18 +70,18 @@ def _version_checks(
 def design_checks(design: QuantiserDesign) -> list[Check]:
     spec, fixed, graph = design.spec, design.built, design.built.graph
     link_error = _link_error(design)
-    reach = Reach.of(design.loop, link_error.system)
+    per_step = ErrorBounds.of(design.loop, link_error.system)
     impulse = np.eye(1, settling_samples(design, 10))[0]
     stated = fixed.quantiser.shaper.filtered(impulse)
     mismatch = np.abs(link_error.impulse_response(impulse.size) - stated).sum() / fixed.gain
     words_needed = (
-        spec.signal_range / fixed.quantiser.step + reach.sensed
+        spec.signal_range / fixed.quantiser.step + per_step.sensed
     ) * 2**fixed.input_fraction
     loss = design.judged_error(fixed) / error_with_rounded_input(design)
-    floating = Reach.of_shaper(design.loop, design.floating.quantiser.shaper)
+    floating = ErrorBounds.of_shaper(design.loop, design.floating.quantiser.shaper)
     return [
         *_version_checks(design, design.floating, floating, "floating"),
-        *_version_checks(design, fixed, reach, "fixed-point"),
+        *_version_checks(design, fixed, per_step, "fixed-point"),
         Check(
             "graph_response",
             1,

@@ -9,7 +9,7 @@ def title(design: QuantiserDesign) -> str:
     spec, quantiser = design.spec, design.latest.quantiser
     return (
         f"{spec.filter.upper()} of order {spec.order}, {quantiser.levels:,} levels "
-        f"({quantiser.bits} bit{'s' * (quantiser.bits > 1)}) for the {spec.link.carries}"
+        f"({quantiser.bits} bit{'s' if quantiser.bits > 1 else ''}) for the {spec.link.carries}"
     )
 
 
@@ -33,7 +33,7 @@ def _comparison(design: QuantiserDesign) -> list[tuple[str, ...]]:
         rows.append((f"Weighted {design.spec.objective} error", *(f"{e:.4g}" for e in errors)))
     _, plain = plain_rounding(design)
     bound = f"{plain.error_bound:.4g}" if plain else "may saturate"
-    rows.append(("Bound with plain rounding", bound, *[""] * bool(design.fixed)))
+    rows.append(("Bound with plain rounding", bound, *([""] if design.fixed else [])))
     if design.fixed:
         rows.insert(1, ("Worst error, simulated", "", f"{design.fixed.worst_error_seen:.4g}"))
     return rows
@@ -44,7 +44,7 @@ def _cautions(design: QuantiserDesign) -> list[str]:
     growth = error_with_rounded_input(design) / design.judged_error(design.floating) - 1
     if growth > max(2 * allowed_loss(spec), 0.05):
         cost = f"raises the error by {growth:.0%}" if growth < 100 else "is far too coarse"
-        remedy = " Raise hardware.input_bits." * (design.input_bits < 32)
+        remedy = " Raise hardware.input_bits." if design.input_bits < 32 else ""
         notes.append(f"Rounding the input to {design.input_bits} bits {cost}.{remedy}")
     if (top := quantiser.value(quantiser.levels - 1)) > 2 * spec.signal_range:
         remedy = "a lower max_gain" if spec.step else "more levels, or a lower max_gain"

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ...datapath.graph import MAX_WORD_BITS, Graph, WordTooWideError
+from ...datapath.graph import Graph
+from ...datapath.node import MAX_WORD_BITS, WordTooWideError
+from ...model.error_bounds import ErrorBounds, l1_gain
 from ...model.gains import UnboundedGainError
-from ...model.reach import Reach, l1_gain
 from ...model.shaper import PLAIN_ROUNDING, Shaper
 from ...spec.errors import InfeasibleError
 from ...spec.tables import MAX_LEVELS
@@ -36,7 +37,7 @@ class _Realiser(Realiser[QuantiserDesign]):
         self.design, self.question, self.loss = design, question, loss
         spec, floating = design.spec, design.floating.quantiser
         self.norms = question.responses.norms
-        rounding = Reach.of_shaper(design.loop, PLAIN_ROUNDING)
+        rounding = ErrorBounds.of_shaper(design.loop, PLAIN_ROUNDING)
         self.input_swing = 2 * rounding.delivered * 2.0**-design.floating.input_fraction
         has_levels = spec.given_levels or spec.max_error
         goal = self._goal(floating.levels if has_levels else None)
@@ -64,7 +65,7 @@ class _Realiser(Realiser[QuantiserDesign]):
         spare_levels = min(
             left * (self.goal.levels - norms.swing), self.goal.max_swing - norms.swing
         )
-        error = Reach.of_shaper(design.judged, shaper).error(design.spec.objective)
+        error = ErrorBounds.of_shaper(design.judged, shaper).error(design.spec.objective)
         word = (design.input_bits, design.floating.input_fraction)
         allowance = Allowance(left * error, spare_levels / 2)
         layout = choose_words(design.judged, shaper, self.levels, word, allowance)
@@ -88,11 +89,13 @@ class _Realiser(Realiser[QuantiserDesign]):
 
     def _with_its_bound(self, shaper: Shaper, graph: Graph) -> QuantiserDesign | None:
         design, fraction = self.design, graph.input.fraction
-        reach = Reach.of(design.loop, LinkError.of(graph, self.levels, 2.0**-fraction).system)
-        step = reach.step(self.levels, design.spec.signal_range, design.spec.step)
+        per_step = ErrorBounds.of(
+            design.loop, LinkError.of(graph, self.levels, 2.0**-fraction).system
+        )
+        step = per_step.step(self.levels, design.spec.signal_range, design.spec.step)
         if not step:
             return None
-        figures = l1_gain(shaper), guarantee_of(reach, step)
+        figures = l1_gain(shaper), guarantee_of(per_step, step)
         fixed = FixedQuantiser(shaper, self.levels, step, fraction, *figures, graph, 0.0)
         return replace(design, fixed=fixed)
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from ...model.control import ControlLoop
+from ...model.error_bounds import ErrorBounds, l1_gain, rounded_up
 from ...model.gains import UnboundedGainError
-from ...model.reach import Reach, l1_gain, rounded_up
 from ...model.shaper import PLAIN_ROUNDING, Quantiser
 from ...spec.errors import InfeasibleError
 from .keys import QuantiserSpec
@@ -15,9 +15,9 @@ from .records import Guarantee, QuantiserDesign, Version, judged_loop
 _INPUT_SHARE = 0.25
 
 
-def guarantee_of(reach: Reach, step: float) -> Guarantee:
-    bounds = [rounded_up(step * error) for error in reach.errors.tolist()]
-    return Guarantee(max(bounds), bounds, rounded_up(step * reach.error("rms")))
+def guarantee_of(per_step: ErrorBounds, step: float) -> Guarantee:
+    bounds = [rounded_up(step * error) for error in per_step.errors.tolist()]
+    return Guarantee(max(bounds), bounds, rounded_up(step * per_step.error("rms")))
 
 
 def allowed_loss(spec: QuantiserSpec) -> float:
@@ -25,31 +25,33 @@ def allowed_loss(spec: QuantiserSpec) -> float:
     return 10 ** (spec.hardware.max_loss_db / 20) - 1
 
 
-def _input_fraction(spec: QuantiserSpec, quantiser: Quantiser, reach: Reach, bits: int) -> int:
+def _input_fraction(
+    spec: QuantiserSpec, quantiser: Quantiser, per_step: ErrorBounds, bits: int
+) -> int:
     """The finest with which a word reaches every level, and all that the loop can send."""
-    needed = max(spec.signal_range / quantiser.step + reach.sensed, (quantiser.levels - 1) / 2)
+    needed = max(spec.signal_range / quantiser.step + per_step.sensed, (quantiser.levels - 1) / 2)
     # Rounding the coefficients and the arithmetic widens what is sent.
-    needed += reach.sensed * max(allowed_loss(spec), 0.05)
+    needed += per_step.sensed * max(allowed_loss(spec), 0.05)
     return math.floor(math.log2((2 ** (bits - 1) - 2) / needed))
 
 
-def with_rounded_input(design: QuantiserDesign) -> Reach:
-    """The floating design's reach, when its input is rounded to words."""
+def with_rounded_input(design: QuantiserDesign) -> ErrorBounds:
+    """The floating design's error bounds, when its input is rounded to words."""
     loop, floating = design.judged, design.floating
-    return Reach.of_shaper(loop, floating.quantiser.shaper, 2.0**-floating.input_fraction)
+    return ErrorBounds.of_shaper(loop, floating.quantiser.shaper, 2.0**-floating.input_fraction)
 
 
 def error_with_rounded_input(design: QuantiserDesign) -> float:
     """What the fixed-point design is measured against. Infinite if it would saturate."""
-    spec, reach = design.spec, with_rounded_input(design)
-    room = reach.room(design.floating.quantiser.levels)
+    spec, per_step = design.spec, with_rounded_input(design)
+    room = per_step.room(design.floating.quantiser.levels)
     step = spec.step or (spec.signal_range / room if room > 0 else math.inf)
-    return step * reach.error(spec.objective)
+    return step * per_step.error(spec.objective)
 
 
 def design_of(spec: QuantiserSpec, loop: ControlLoop, quantiser: Quantiser) -> QuantiserDesign:
-    reach = Reach.of_shaper(loop, quantiser.shaper)
-    guarantee, gain = guarantee_of(reach, quantiser.step), l1_gain(quantiser.shaper)
+    per_step = ErrorBounds.of_shaper(loop, quantiser.shaper)
+    guarantee, gain = guarantee_of(per_step, quantiser.step), l1_gain(quantiser.shaper)
     version = Version(quantiser.shaper, quantiser.levels, quantiser.step, 0, gain, guarantee)
     first = QuantiserDesign(spec, version)
     error = first.judged_error(first.floating)
@@ -57,7 +59,7 @@ def design_of(spec: QuantiserSpec, loop: ControlLoop, quantiser: Quantiser) -> Q
     designs = []
     for bits in [spec.hardware.input_bits] if spec.hardware.input_bits else (16, 24, 32):
         hardware = spec.hardware.model_copy(update={"input_bits": bits})
-        version = replace(version, input_fraction=_input_fraction(spec, quantiser, reach, bits))
+        version = replace(version, input_fraction=_input_fraction(spec, quantiser, per_step, bits))
         designs.append(QuantiserDesign(spec.model_copy(update={"hardware": hardware}), version))
         if error_with_rounded_input(designs[-1]) <= error * (1 + _INPUT_SHARE * loss):
             break
@@ -67,10 +69,10 @@ def design_of(spec: QuantiserSpec, loop: ControlLoop, quantiser: Quantiser) -> Q
 def plain_rounding(design: QuantiserDesign) -> tuple[Quantiser, Guarantee | None]:
     """Over the same link. There is no guarantee if it could saturate."""
     spec, quantiser = design.spec, design.floating.quantiser
-    reach = Reach.of_shaper(design.loop, PLAIN_ROUNDING)
-    step = reach.step(quantiser.levels, spec.signal_range, spec.step)
+    per_step = ErrorBounds.of_shaper(design.loop, PLAIN_ROUNDING)
+    step = per_step.step(quantiser.levels, spec.signal_range, spec.step)
     plain = Quantiser(PLAIN_ROUNDING, quantiser.levels, step or quantiser.step)
-    return plain, guarantee_of(reach, step) if step else None
+    return plain, guarantee_of(per_step, step) if step else None
 
 
 def floating_design(spec: QuantiserSpec) -> QuantiserDesign:
@@ -78,7 +80,7 @@ def floating_design(spec: QuantiserSpec) -> QuantiserDesign:
     from .questions import Question  # cvxpy takes a second to import
 
     try:
-        Reach.of_shaper(loop, PLAIN_ROUNDING)
+        ErrorBounds.of_shaper(loop, PLAIN_ROUNDING)
         return design_of(spec, loop, Question(spec, judged_loop(spec, loop)).answer())
     except UnboundedGainError:
         raise InfeasibleError(

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from ...model.control import ControlLoop
-from ...model.reach import Reach, rounded_up
+from ...model.error_bounds import ErrorBounds, rounded_up
 from ...model.shaper import PLAIN_ROUNDING, Quantiser, Shaper
 from ...spec.errors import InfeasibleError
 from ...spec.tables import MAX_LEVELS
@@ -19,7 +19,7 @@ _INSIDE = 1 - 1e-5
 
 def _counted(levels: int) -> str:
     bits = (levels - 1).bit_length()
-    return f"{bits} bit{'s' * (bits > 1)} ({levels:,} levels or more)"
+    return f"{bits} bit{'s' if bits > 1 else ''} ({levels:,} levels or more)"
 
 
 class Question:
@@ -48,8 +48,8 @@ class Question:
         return levels | bool(self.spec.step and not self.spec.given_levels)
 
     def error(self, quantiser: Quantiser) -> float:
-        reach = Reach.of_shaper(self.loop, quantiser.shaper)
-        return rounded_up(quantiser.step * reach.error(self.spec.objective))
+        per_step = ErrorBounds.of_shaper(self.loop, quantiser.shaper)
+        return rounded_up(quantiser.step * per_step.error(self.spec.objective))
 
     def meets(self, goal: Goal, shaper: Shaper) -> bool:
         excess, cost = goal.rank(self.responses.norms(shaper))
@@ -62,8 +62,8 @@ class Question:
         return min(found, key=lambda shaper: goal.rank(self.responses.norms(shaper)))
 
     def _fitted(self, shaper: Shaper, levels: int) -> Quantiser | None:
-        reach = Reach.of_shaper(self.loop, shaper)
-        step = reach.step(levels, self.spec.signal_range, self.spec.step)
+        per_step = ErrorBounds.of_shaper(self.loop, shaper)
+        step = per_step.step(levels, self.spec.signal_range, self.spec.step)
         return Quantiser(shaper, levels, step) if step else None
 
     def moved_to(self, levels: int, start: Shaper) -> Quantiser | None:
@@ -86,7 +86,7 @@ class Question:
         spec, needed = self.spec, max(self.levels_for(swing), levels + 1)
         given = f"bits is {spec.bits}" if spec.bits else f"levels is {levels}"
         cause = f"the loop's answer to rounding takes up {swing:.3g} levels"
-        cause += f", and signal_range {self._span:.3g} more" * bool(spec.step)
+        cause += f", and signal_range {self._span:.3g} more" if spec.step else ""
         if needed > MAX_LEVELS:
             return InfeasibleError(
                 f"{given}, which is too few, and so is the limit of {MAX_LEVELS:,} levels: "
@@ -99,7 +99,7 @@ class Question:
 
     def _at_step(self, step: float) -> Quantiser:
         shaper = self._search(self.goal(None))
-        levels = self.levels_for(2 * Reach.of_shaper(self.loop, shaper).delivered - 1)
+        levels = self.levels_for(2 * ErrorBounds.of_shaper(self.loop, shaper).delivered - 1)
         if levels > MAX_LEVELS:
             raise InfeasibleError(
                 f"step is {step:g}, which takes {levels:,} levels, but the limit is "

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Annotated
 
 from ...model.control import ControlLoop
-from ...model.reach import Reach
+from ...model.error_bounds import ErrorBounds
 from ...model.shaper import Quantiser, Shaper
 from ...model.transfer import Transfer
 from ...spec.tables import MAX_LEVELS
@@ -86,8 +86,10 @@ class QuantiserDesign(Design[QuantiserSpec, FixedQuantiser]):
             return version.guarantee.error(objective)
         if isinstance(version, FixedQuantiser):
             link = LinkError.of(version.graph, quantiser.levels, 2.0**-version.input_fraction)
-            return quantiser.step * Reach.of(self.judged, link.system).error(objective)
-        return quantiser.step * Reach.of_shaper(self.judged, quantiser.shaper).error(objective)
+            return quantiser.step * ErrorBounds.of(self.judged, link.system).error(objective)
+        return quantiser.step * ErrorBounds.of_shaper(self.judged, quantiser.shaper).error(
+            objective
+        )
 
     @property
     def latest(self) -> Version:

@@ -85,7 +85,9 @@ class Mask:
     def features(self) -> Floats:
         """The w near which a bound changes."""
         roots = np.concatenate([np.zeros(0), *(abs(limit.curve.roots) for limit in self.limits)])
-        return np.concatenate([self.edges, roots[roots > 0], [1.0] * self.axis.is_discrete])
+        return np.concatenate(
+            [self.edges, roots[roots > 0], ([1.0] if self.axis.is_discrete else [])]
+        )
 
     def widened(self, share: float) -> "Mask":
         """With a band round each bound that holds at one frequency between the ends."""

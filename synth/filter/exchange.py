@@ -78,7 +78,7 @@ class Problem(ABC):
                 if not step:
                     break
                 recent.append((last := step.attempt).tight)
-                found += [last] * bool(last.margin >= (1.5 * share - 0.5) * best.margin)
+                found += [last] if last.margin >= (1.5 * share - 0.5) * best.margin else []
             if self._calmness(calmest := max(found, key=self._calmness)) > gain * calmness:
                 return calmest
         return best

@@ -30,7 +30,9 @@ def left_factor(basis: Basis, coordinates: Floats) -> Complexes:
     # Between the frequencies of a step it may dip below 0. Such roots are joined in pairs, but
     # for one that is left over at either end of the axis.
     dips, reals = np.sort(reals[reals > 0]), reals[reals <= 0]
-    choices = [(0, 0)] + [(1, 1)] * (dips.size > 1) if dips.size % 2 == 0 else [(1, 0), (0, 1)]
+    choices = (
+        [(0, 0)] + ([(1, 1)] if dips.size > 1 else []) if dips.size % 2 == 0 else [(1, 0), (0, 1)]
+    )
     first, last = min(
         choices,
         key=lambda ends: (

@@ -1,7 +1,7 @@
-"""NTFs that run from timid to bold: the least in-band power under a bound on H2 and one on Hinf.
+"""NTFs of rising aggressiveness: the least in-band power under a bound on H2 and one on Hinf.
 
 The power gain predicts a loop's stable range better than the peak gain does, and the two together
-better still. A rung sets the first bound, and a shape sets the second as a power of the first. One
+better still. An index sets the H2 bound, and a shape sets the Hinf bound as a power of that. One
 more shape is the classical NTF, which rings less, and at low orders is as good or better.
 """
 
@@ -20,12 +20,12 @@ from .starts import deepest, maximally_flat
 # At 0.5 only the peak gain is bounded, and from about 1.2 only the power gain.
 SHAPES = (0.62, 0.52, 0.8, 1.0)
 CLASSICAL = math.inf
-# The logarithm of the power gain: its least, and its growth from one rung to the next.
+# The logarithm of the power gain: its least, and its growth from one index to the next.
 _LEAST, _GROWTH = 0.01, 1.01
 _PEAK_ROOM = 1.005
 
 
-def rung_of(h2_squared: float) -> int:
+def h2_index_of(h2_squared: float) -> int:
     return round(math.log(math.log(h2_squared) / _LEAST, _GROWTH))
 
 
@@ -41,20 +41,20 @@ class Family:
         self._problem = replace(problem, objective="power", converged_db=converged_db)
         self._made: dict[tuple[float, int], Member | None] = {}
         self.fault: InfeasibleError | None = None
-        self.top = rung_of(min(2.0 * 4**problem.order, MAX_HINF**2))
+        self.top = h2_index_of(min(2.0 * 4**problem.order, MAX_HINF**2))
 
     @property
     def has_members(self) -> bool:
         return any(self._made.values())
 
-    def member(self, shape: float, rung: int) -> Member | None:
+    def member(self, shape: float, index: int) -> Member | None:
         """None if the problem's own criteria need a bolder NTF."""
-        if (shape, rung) not in self._made:
-            self._made[shape, rung] = self._synthesised(shape, rung)
-        return self._made[shape, rung]
+        if (shape, index) not in self._made:
+            self._made[shape, index] = self._synthesised(shape, index)
+        return self._made[shape, index]
 
-    def _synthesised(self, shape: float, rung: int) -> Member | None:
-        h2_squared = round(math.exp(_LEAST * _GROWTH**rung), 5)
+    def _synthesised(self, shape: float, index: int) -> Member | None:
+        h2_squared = round(math.exp(_LEAST * _GROWTH**index), 5)
         if shape == CLASSICAL:
             ntf = deepest(self._problem, maximally_flat, [power_bound(h2_squared)])
             return ntf and Member(h2_squared, round(_PEAK_ROOM * peak_gain(ntf), 5), ntf)
@@ -62,7 +62,7 @@ class Family:
         criteria = (*self._problem.criteria, power_bound(h2_squared), peak_bound(hinf))
         # A close neighbour saves most of the steps. A far one can hold the descent back.
         known = [
-            (abs(at - rung), made)
+            (abs(at - index), made)
             for (kind, at), made in self._made.items()
             if made and kind != CLASSICAL
         ]

@@ -13,12 +13,12 @@ from ...model.spectrum import ToneBench, typical_peak_db
 from ...model.stability import is_stable, stays_stable_near
 from ...model.stimuli import RECORD
 from ...model.transfer import Transfer
-from .family import CLASSICAL, SHAPES, Family, Member, rung_of
+from .family import CLASSICAL, SHAPES, Family, Member, h2_index_of
 from .problem import Problem
 
 # Levels of the carrier, and blocks at each, in the short test and in the strict one.
 _SHORT, _STRICT = (12, 4), (64, 32)
-_COARSE_RUNGS = 12
+_COARSE_STRIDE = 12
 
 
 @dataclass(frozen=True)
@@ -47,39 +47,39 @@ class Search:
         with ThreadPoolExecutor(2) as pool:
             return stays_stable_near(loops, self._trial.max_input, self._band, *effort, pool)
 
-    def _fails_the_short_test(self, shape: float, rung: int) -> bool:
-        if not (member := self.family.member(shape, rung)):
+    def _fails_the_short_test(self, shape: float, index: int) -> bool:
+        if not (member := self.family.member(shape, index)):
             return False
         loops, top = self._trial.loops(member.ntf), self._trial.max_input
         return not (is_stable(loops, top, self._band, RECORD) and self._holds(member, _SHORT))
 
     def _edge(self, shape: float) -> int:
-        """The boldest rung that passes the short test, or -1."""
-        guess, reach = (self._edges[0], 6) if self._edges else (rung_of(1.8), 40)
+        """The boldest index that passes the short test, or -1."""
+        guess, reach = (self._edges[0], 6) if self._edges else (h2_index_of(1.8), 40)
         low = high = min(max(guess, 0), self.family.top)
         while low >= 0 and self._fails(shape, low):
             high, low, reach = low, low - reach, 2 * reach
         while high <= self.family.top and not self._fails(shape, high):
             low, high, reach = high, high + reach, 2 * reach
-        rungs = range(max(low + 1, 0), min(high, self.family.top + 1))
-        return rungs.start + bisect_left(rungs, True, key=lambda r: self._fails(shape, r)) - 1
+        indices = range(max(low + 1, 0), min(high, self.family.top + 1))
+        return indices.start + bisect_left(indices, True, key=lambda r: self._fails(shape, r)) - 1
 
-    def _score(self, shape: float, rung: int) -> float:
-        if (shape, rung) not in self._scores:
-            member = self.family.member(shape, rung) if rung >= 0 else None
-            self._scores[shape, rung] = -np.inf
+    def _score(self, shape: float, index: int) -> float:
+        if (shape, index) not in self._scores:
+            member = self.family.member(shape, index) if index >= 0 else None
+            self._scores[shape, index] = -np.inf
             if member and self._trial.is_usable(member.ntf):
                 bench = ToneBench(self._trial.loops(member.ntf), self._band, self._trial.levels)
-                self._scores[shape, rung] = typical_peak_db(bench, self._trial.max_input)
-        return self._scores[shape, rung]
+                self._scores[shape, index] = typical_peak_db(bench, self._trial.max_input)
+        return self._scores[shape, index]
 
     def _explore(self, shape: float) -> None:
         """A loop of low order is at its best well before it turns unstable, so look back too."""
         self._edges.append(edge := self._edge(shape))
-        best, rung = edge, edge
-        while rung >= 0 and (found := self._score(shape, rung)) > self._score(shape, best) - 1.5:
-            best = rung if found > self._score(shape, best) else best
-            rung -= _COARSE_RUNGS * (1 + (best - rung) // (2 * _COARSE_RUNGS))
+        best, index = edge, edge
+        while index >= 0 and (found := self._score(shape, index)) > self._score(shape, best) - 1.5:
+            best = index if found > self._score(shape, best) else best
+            index -= _COARSE_STRIDE * (1 + (best - index) // (2 * _COARSE_STRIDE))
 
     def estimate_db(self) -> float:
         """Roughly what `best` will give, at a fifth of the cost."""
@@ -91,13 +91,13 @@ class Search:
         """Asking for the next one says that the last has failed, so a more timid one joins."""
         waiting, failures = set(self._scores), dict.fromkeys(self._shapes, 0)
         while waiting:
-            shape, rung = place = max(sorted(waiting), key=lambda each: self._scores[each])
+            shape, index = place = max(sorted(waiting), key=lambda each: self._scores[each])
             waiting.remove(place)
             if self._scores[place] <= 0 or not (member := self.family.member(*place)):
                 return
             yield member
             failures[shape] += 1
-            lower = (shape, rung - int(1.5 ** failures[shape]))
+            lower = (shape, index - int(1.5 ** failures[shape]))
             if lower not in self._scores:
                 self._score(*lower)
                 waiting.add(lower)

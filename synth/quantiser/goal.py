@@ -119,7 +119,7 @@ class Responses:
                 return by_forward
             return np.hstack([by_forward, -shaper.basis_responses(shaper.filtered(signal))[:, 1:]])
 
-        signals = [*self.outputs, self.link, *[self.impulse] * with_gain]
+        signals = [*self.outputs, self.link, *([self.impulse] if with_gain else [])]
         blocks = [
             triangle_of(slopes(signal) * (weights / scale))
             for signal, scale in zip(signals, self.scales(shaper), strict=False)

@@ -38,7 +38,7 @@ class _Neighbourhood:
     def __init__(self, responses: Responses, goal: Goal, start: Shaper, smoothing: float) -> None:
         self._responses, self._goal, self._start = responses, goal, start
         self._signals = [*responses.outputs, responses.link]
-        self._signals += [responses.impulse] * math.isfinite(goal.max_gain)
+        self._signals += [responses.impulse] if math.isfinite(goal.max_gain) else []
         self._outputs = len(responses.outputs)
         self._free = start.free_coefficients.size
         time = np.arange(1.0, responses.link.size + 1)

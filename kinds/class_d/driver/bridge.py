@@ -26,10 +26,10 @@ _DC_LEVELS = 15
 
 
 @contextmanager
-def emitted_driver(design: ClassDDesign, is_told_nothing: bool = False) -> Iterator[DriverModel]:
-    """The design's driver, compiled from a scratch copy. Its loop may be told of no error."""
+def emitted_driver(design: ClassDDesign, without_correction: bool = False) -> Iterator[DriverModel]:
+    """The design's driver, compiled from a scratch copy. `without_correction` hides the error."""
     files = own_files(design)
-    if is_told_nothing:
+    if without_correction:
         area, moment, _ = design.built.driver.field_bits
         zeros = (
             f"assign measured = {area + moment}'d{(1 << area - 1 << moment) + (1 << moment - 1)};"

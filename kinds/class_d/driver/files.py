@@ -35,12 +35,12 @@ def _loop_core(design: ClassDDesign) -> Core:
     fixed, name = design.built, design.spec.name
     area, moment, stop = fixed.driver.field_bits
     fields = [f"the sample ({design.input_bits} bits)"]
-    fields += [f"the bridge's error ({area})", f"its moment ({moment})"] * bool(area)
-    fields += ["a request to fade out"] * stop
+    fields += [f"the bridge's error ({area})", f"its moment ({moment})"] if area else []
+    fields += ["a request to fade out"] if stop else []
     about = (
         f"The loop inside {name}_driver, and of no use without it: the modulator of {name}.v, with "
         "a limit on the input and a rest on silence"
-        + ", which also takes in what the dead time did" * bool(area)
+        + (", which also takes in what the dead time did" if area else "")
         + "."
     )
     return Core(

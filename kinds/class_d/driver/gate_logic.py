@@ -6,18 +6,25 @@ The docstrings of the processes become the Verilog's comments.
 
 from typing import Any
 
-from myhdl import always, always_comb, concat
+from myhdl import always, always_comb
 
-from ....hdl.wires import Wire, block, counter, flag, word
+from ....hdl.wires import Wire, block, constant, counter, counter_bits, flag, named, word
 from ....model.pulses import Pulses
 from .loop import Driver
+from .meter import meter
 
 GATES = ("high_a", "low_a", "high_b", "low_b")
-
-
-def _named(name: str, instance: Any) -> Any:
-    instance.name = name
-    return instance
+# What the Verilog says of each constant that it uses.
+CONSTANTS = {
+    "DEAD_TIME_WAIT": "the dead time in clocks, less the one clock that any change takes",
+    "SHORTEST_PULSE_WAIT": "the shortest pulse in clocks, less that one",
+    "EITHER_WAIT": "the dead time and the shortest pulse in clocks, each less one",
+    "WATCHDOG_CLOCKS": "without a sample for so long, the gates turn off",
+    "LAST_PHASE": "the clocks of a sample, less one",
+    "REST_CODE": "the loop's code for silence",
+    "STOP_SAMPLES": "that a fade-out may take",
+    "MINUS_ONE": "in two's complement",
+}
 
 
 @block
@@ -37,9 +44,9 @@ def _soft_stop(
     in_valid: Wire,
     is_stopped: Wire,
     is_wanted: Wire,
-    samples: int,
+    samples: Wire,
 ) -> Any:
-    left = counter(samples)
+    left = word(len(samples))
 
     @always(clk.posedge)
     def count() -> None:
@@ -68,12 +75,11 @@ def _sequencer(
     code: Wire,
     is_stopped: Wire,
     is_driving: Wire,
-    driver: Driver,
+    timeout: Wire,
+    rest_code: Wire | None,
 ) -> Any:
-    timeout, pulses = driver.watchdog_clocks, driver.pulses
-    # A half bridge has no way to rest but with both switches off.
-    drives = (*[1] * pulses.levels, int(pulses.is_full))
-    waited, has_code = counter(timeout), flag()
+    # A half bridge has no way to rest but with both switches off, and so has a `rest_code`.
+    waited, has_code = word(len(timeout)), flag()
 
     @always(clk.posedge)
     def watch() -> None:
@@ -89,28 +95,33 @@ def _sequencer(
     def stop() -> None:
         is_stopped.next = rst or not is_wanted or (waited >= timeout and not in_valid)
 
-    @always(clk.posedge)
     def start() -> None:
         """The gates stay off until the loop has given a code."""
         if is_stopped:
             has_code.next = False
         elif code_valid:
-            has_code.next = drives[code]
+            has_code.next = True
+
+    def start_or_rest() -> None:
+        """The gates stay off until the loop has given a code, and while it rests."""
+        if is_stopped:
+            has_code.next = False
+        elif code_valid:
+            has_code.next = code != rest_code
 
     @always_comb
     def allow() -> None:
         is_driving.next = has_code and not is_stopped
 
-    return watch, stop, start, allow
+    return watch, stop, always(clk.posedge)(start if rest_code is None else start_or_rest), allow
 
 
 @block
 def _pulse(
-    clk: Wire, code_valid: Wire, code: Wire, want_high: Wire, pulses: Pulses, side: int
+    clk: Wire, code_valid: Wire, code: Wire, want_high: Wire, last: Wire, pulses: Pulses, side: int
 ) -> Any:
     spans = [pulses.span(pulses.widths(each)[side]) for each in range(pulses.levels)]
     firsts, ends = zip(*spans, pulses.span(0), strict=True)
-    last = pulses.clocks - 1
     phase, first, after = (counter(pulses.clocks) for _ in range(3))
 
     @always(clk.posedge)
@@ -132,10 +143,17 @@ def _pulse(
 
 @block
 def _leg(
-    clk: Wire, is_driving: Wire, want_high: Wire, high: Wire, low: Wire, pulses: Pulses
+    clk: Wire,
+    is_driving: Wire,
+    leg: tuple[Wire, ...],
+    dead_wait: Wire,
+    on_wait: Wire,
+    pulses: Pulses,
 ) -> Any:
-    dead_wait, on_wait = max(pulses.dead - 1, 0), pulses.shortest - 1
-    waiting, next_high, next_low = counter(max(dead_wait, on_wait)), flag(), flag()
+    (want_high, high, low), next_high, next_low = leg, flag(), flag()
+    # Without a dead time, each change turns a switch on.
+    has_one_wait = dead_wait is on_wait or not pulses.dead
+    waiting, next_wait = word(len(on_wait)), on_wait if has_one_wait else word(len(on_wait))
 
     def break_before_make() -> None:
         """A switch may turn on only while the other is off."""
@@ -147,7 +165,9 @@ def _leg(
         next_high.next = want_high
         next_low.next = not want_high
 
-    @always(clk.posedge)
+    def choose_wait() -> None:
+        next_wait.next = on_wait if next_high or next_low else dead_wait
+
     def switch() -> None:
         """Each change starts a wait: the dead time, or the shortest pulse."""
         if not is_driving:
@@ -159,120 +179,17 @@ def _leg(
         elif next_high != high or next_low != low:
             high.next = next_high
             low.next = next_low
-            if next_high or next_low:
-                waiting.next = on_wait
-            else:
-                waiting.next = dead_wait
+            waiting.next = next_wait
 
-    return always_comb(break_before_make if pulses.dead else swap_at_once), switch
+    def follow() -> None:
+        """Neither the dead time nor the shortest pulse is longer than the clock that this takes."""
+        high.next = is_driving and next_high
+        low.next = is_driving and next_low
 
-
-@block
-def _delayed(clk: Wire, source: Wire, sink: Wire, clocks: int) -> Any:
-    line, last = word(clocks), clocks - 1
-
-    def hold() -> None:
-        sink.next = source
-
-    def shift() -> None:
-        line.next = concat(line[last:], source)
-
-    def tap() -> None:
-        sink.next = line[last]
-
-    clocked = always(clk.posedge)
-    return (clocked(shift), always_comb(tap)) if last else clocked(hold)
-
-
-@block
-def _leg_error(
-    clk: Wire, was_driving: Wire, leg: tuple[Wire, ...], sinks: Wire, excess: Wire, late: int
-) -> Any:
-    was_wanted, was_high, was_low = (flag() for _ in range(3))
-    minus_one = 2 ** len(excess) - 1
-    # The command and the gates wait for the current's sign. The command is a clock ahead of them.
-    delays = [
-        _named("command", _delayed(clk, leg[0], was_wanted, late + 2)),
-        _named("high", _delayed(clk, leg[1], was_high, late + 1)),
-        _named("low", _delayed(clk, leg[2], was_low, late + 1)),
-    ]
-
-    @always_comb
-    def compare() -> None:
-        """The leg less its command. With both switches off, a leg that sinks current is high."""
-        if not was_driving or was_wanted == (was_high or (sinks and not was_low)):
-            excess.next = 0
-        elif was_wanted:
-            excess.next = minus_one
-        else:
-            excess.next = 1
-
-    return delays, compare
-
-
-@block
-def _meter(
-    clk: Wire,
-    is_stopped: Wire,
-    is_driving: Wire,
-    in_valid: Wire,
-    current_positive: Wire,
-    legs: list[tuple[Wire, Wire, Wire]],
-    fields: Wire,
-    driver: Driver,
-) -> Any:
-    bits, dropped = driver.moment_bits, driver.moment_dropped_bits
-    area_sign, moment_sign = driver.area_bits - 1, bits - 1
-    unsettled, is_positive, is_negative, was_driving = (flag() for _ in range(4))
-    excess_a, excess_b, area, moment = (word(bits) for _ in range(4))
-    error = word(bits) if legs[1:] else excess_a
-    sides = zip("ab", legs, (is_negative, is_positive), (excess_a, excess_b), strict=False)
-    parts = [
-        _named(name, _leg_error(clk, was_driving, leg, sinks, excess, driver.sense_clocks))
-        for name, leg, sinks, excess in sides
-    ]
-    parts.append(_named("driving", _delayed(clk, is_driving, was_driving, driver.sense_clocks + 2)))
-
-    @always(clk.posedge)
-    def synchronise() -> None:
-        """Two flip-flops, since the current's sign is asynchronous."""
-        unsettled.next = current_positive
-        is_positive.next = unsettled
-
-    @always_comb
-    def invert() -> None:
-        is_negative.next = not is_positive
-
-    def subtract() -> None:
-        error.next = excess_a - excess_b
-
-    if legs[1:]:
-        parts.append(always_comb(subtract))
-
-    @always(clk.posedge)
-    def add_up() -> None:
-        """The errors since the last sample, and the same times their age, in two's complement."""
-        if is_stopped:
-            area.next = 0
-            moment.next = 0
-        elif in_valid:
-            area.next = error
-            moment.next = 0
-        else:
-            area.next = area + error
-            moment.next = moment + area
-
-    @always_comb
-    def offset() -> None:
-        """The loop takes them in offset binary."""
-        fields.next = concat(
-            not area[area_sign],
-            area[area_sign:],
-            not moment[moment_sign],
-            moment[moment_sign:dropped],
-        )
-
-    return parts, synchronise, invert, add_up, offset
+    parts = [always_comb(break_before_make if pulses.dead else swap_at_once)]
+    if not has_one_wait:
+        parts.append(always_comb(choose_wait))
+    return parts, always(clk.posedge)(switch if on_wait or dead_wait else follow)
 
 
 def new_ports(driver: Driver) -> dict[str, Wire]:
@@ -305,20 +222,38 @@ def gate_logic(driver: Driver) -> Any:
     ) -> Any:
         is_wanted, is_driving, want_a, want_b = (flag() for _ in range(4))
         legs = [(want_a, high_a, low_a), (want_b, high_b, low_b)][: 1 + driver.pulses.is_full]
+        pulses = driver.pulses
+        waits = max(pulses.dead - 1, 0), pulses.shortest - 1
+        DEAD_TIME_WAIT, SHORTEST_PULSE_WAIT, EITHER_WAIT = (
+            constant(each, counter_bits(max(waits))) for each in (*waits, waits[0])
+        )
+        WATCHDOG_CLOCKS, STOP_SAMPLES = (
+            constant(each, counter_bits(each))
+            for each in (driver.watchdog_clocks, driver.stop_samples)
+        )
+        LAST_PHASE = constant(pulses.clocks - 1, counter_bits(pulses.clocks))
+        REST_CODE = None if pulses.is_full else constant(driver.rest_code, len(code))
+        MINUS_ONE = constant(2**driver.moment_bits - 1, driver.moment_bits)
+        limits = (
+            (EITHER_WAIT,) * 2 if waits[0] == waits[1] else (DEAD_TIME_WAIT, SHORTEST_PULSE_WAIT)
+        )
         if driver.stops_softly:
-            wanting = _soft_stop(
-                clk, rst, enable, in_valid, is_stopped, is_wanted, driver.stop_samples
-            )
+            wanting = _soft_stop(clk, rst, enable, in_valid, is_stopped, is_wanted, STOP_SAMPLES)
         else:
             wanting = _wired(enable, is_wanted)
         handshake = (in_valid, code_valid, code, is_stopped, is_driving)
-        parts = {"stop": wanting, "sequencer": _sequencer(clk, rst, is_wanted, *handshake, driver)}
-        for side, (want, high, low) in enumerate(legs):
-            parts[f"pulse_{'ab'[side]}"] = _pulse(clk, code_valid, code, want, driver.pulses, side)
-            parts[f"leg_{'ab'[side]}"] = _leg(clk, is_driving, want, high, low, driver.pulses)
+        parts = {
+            "stop": wanting,
+            "sequencer": _sequencer(clk, rst, is_wanted, *handshake, WATCHDOG_CLOCKS, REST_CODE),
+        }
+        for side, leg in enumerate(legs):
+            parts[f"pulse_{'ab'[side]}"] = _pulse(
+                clk, code_valid, code, leg[0], LAST_PHASE, pulses, side
+            )
+            parts[f"leg_{'ab'[side]}"] = _leg(clk, is_driving, leg, *limits, pulses)
         if driver.corrects:
             state = (is_stopped, is_driving, in_valid, current_positive)
-            parts["meter"] = _meter(clk, *state, legs, measured, driver)
-        return [_named(name, part) for name, part in parts.items()]
+            parts["meter"] = meter(clk, *state, legs, measured, MINUS_ONE, driver)
+        return [named(name, part) for name, part in parts.items()]
 
     return logic

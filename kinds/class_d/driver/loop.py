@@ -14,7 +14,7 @@ from ....datapath.builder import Builder, Value
 from ....datapath.digits import cheapest_between, round_to_bits
 from ....datapath.graph import Graph
 from ....model.pulses import Pulses
-from ..horizon.netlist import Correction, Layout, add_modulator, input_name, pipelined
+from ..horizon.netlist import Correction, Layout, add_modulator, pipelined
 
 # The gates turn off when no sample has come for this many periods.
 WATCHDOG_SAMPLES = 4
@@ -81,7 +81,7 @@ def silent_samples(osr: float) -> int:
 
 def _limited(build: Builder, driver: Driver, sample: Value, fading: Value | None) -> Value:
     """The sample, held within a limit that opens slowly, or at once at a zero crossing."""
-    build.group = "Limit: it opens slowly, or at once when the signal is inside it"
+    build.begin("Limit: it opens slowly, or at once when the signal is inside it")
     fraction = driver.fade_samples.bit_length() - 1
     # At least one coarse bit past the level, so that the level itself passes unharmed.
     coarse_bits = min(_LIMIT_FRACTION, sample.fraction, fraction)
@@ -111,7 +111,7 @@ def _limited(build: Builder, driver: Driver, sample: Value, fading: Value | None
 
 
 def _is_silent(build: Builder, driver: Driver, sample: Value) -> Value:
-    build.group = "Silence"
+    build.begin("Silence")
     most = driver.silent_samples
     zeros = build.register("zeros", (0, most), 0, most, "samples in a row that were 0")
     more = build.clamp(
@@ -127,7 +127,16 @@ def _correction(
     build: Builder, layout: Layout, driver: Driver, word: Value, age: float
 ) -> Correction:
     """`age` is in clocks: from the last one counted to the centre of this sample's pulse."""
-    build.group = "What the bridge gave beyond what it was told to"
+    steps, clocks = driver.pulses.steps_a_clock, driver.pulses.clocks
+    area_gain, moment_gain = round_to_bits(steps, 18), round_to_bits(steps / clocks, 9)
+    build.begin(
+        "What the bridge gave beyond its command",
+        "bridge_error = area_gain area",
+        f"m = moment_gain ({1 << driver.moment_dropped_bits} moment + age area)",
+        area_gain=area_gain,
+        moment_gain=moment_gain,
+        age=age,
+    )
     area_bits, moment_bits, lowest = driver.field_bits
     unsigned = build.low_bits("fields", word, sum(driver.field_bits))
     area, moment = (
@@ -144,11 +153,10 @@ def _correction(
             ("moment", lowest, moment_bits, "the same, times its age in clocks"),
         )
     )
-    steps, clocks = driver.pulses.steps_a_clock, driver.pulses.clocks
-    error = build.multiply("bridge_error", area, round_to_bits(steps, 18), "in steps")
+    error = build.multiply("bridge_error", area, area_gain, "in steps")
     waited = [build.multiply("waited", area, age)] if age else []
     total = build.add("whole_moment", [moment.shifted(driver.moment_dropped_bits), *waited])
-    scaled = build.multiply("scaled_moment", total, round_to_bits(steps / clocks, 9))
+    scaled = build.multiply("scaled_moment", total, moment_gain)
     weight = layout.modulator.weight
     gained = (weight.transition - np.eye(weight.order)) @ weight.feed
     slacks = 4e-3 * np.abs(gained) + 1e-4 * np.abs(weight.feed)
@@ -157,15 +165,15 @@ def _correction(
         for x, s in zip(gained.tolist(), slacks.tolist(), strict=True)
     )
     return Correction(
-        error, build.floor("bridge_moment", scaled, 10, "in steps times samples"), ageing
+        error, build.floor("bridge_moment", scaled, 10, "m, in steps times samples"), ageing
     )
 
 
 def _graph(layout: Layout, driver: Driver, latency: int) -> Graph:
     build, below = Builder(), sum(driver.field_bits)
     fraction = driver.input_bits - 1
-    word = build.input(input_name(layout), driver.input_bits + below, fraction + below)
-    build.group = "The input word's fields"
+    word = build.input("in_data", driver.input_bits + below, fraction + below)
+    build.begin("The input word's fields")
     sample = build.floor("audio", word, fraction, "in full scale")
     fading = build.field("is_fading", word, 0, 1) if driver.stops_softly else None
     limited = _limited(build, driver, sample, fading)

@@ -1,17 +1,21 @@
 """A class-D driver's Verilog: its gate logic round its loop, and the files of its formal proof."""
 
 from ....codegen.rendering import Core, render
-from ....hdl.verilog import core_module
+from ....hdl.verilog import core_files
 from ....hdl.wires import converted
 from . import TEMPLATES
-from .gate_logic import GATES, gate_logic, new_ports
+from .gate_logic import CONSTANTS, GATES, gate_logic, new_ports
 from .loop import Driver
 
 
 def driver_module(name: str, driver: Driver, header: tuple[str, ...]) -> str:
     ports = new_ports(driver)
     declared, logic = converted(gate_logic(driver)(**ports), "gates")
-    fields = ["in_data", *["measured"] * driver.corrects, *["!enable"] * driver.stops_softly]
+    fields = [
+        "in_data",
+        *(["measured"] if driver.corrects else []),
+        *(["!enable"] if driver.stops_softly else []),
+    ]
     return render(
         TEMPLATES / "driver.v.j2",
         name=name,
@@ -21,7 +25,8 @@ def driver_module(name: str, driver: Driver, header: tuple[str, ...]) -> str:
         gates=GATES,
         tops={"in_data": driver.input_bits - 1, **{k: len(v) - 1 for k, v in ports.items()}},
         word=f"{{{', '.join(fields)}}}" if fields[1:] else "in_data",
-        signals=[line for key, line in declared.items() if key not in ports],
+        constants=[(declared[key], note) for key, note in CONSTANTS.items() if key in declared],
+        signals=[line for key, line in declared.items() if key not in ports | CONSTANTS],
         logic=logic,
     )
 
@@ -46,6 +51,6 @@ def driver_files(name: str, driver: Driver, header: tuple[str, ...], loop: Core)
     """By path in the RTL folder."""
     return {
         f"{name}_driver.v": driver_module(name, driver, header),
-        f"{loop.name}.v": core_module(loop),
+        **core_files(loop),
         **proof_files(name, driver),
     }

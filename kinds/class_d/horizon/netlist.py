@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ....datapath.builder import Builder, Value
+from ....datapath.digits import describe_sum
 from ....datapath.graph import Graph
 from ....datapath.pipeline import useful_clocks
 from ....model.horizon import Modulator
@@ -45,38 +46,58 @@ class Ends:
     z: tuple[Value, ...]
 
 
-def _products(
-    build: Builder, name: str, values: Sequence[Value], factors: Sequence[float], fraction: int
-) -> list[Value]:
+Term = tuple[str, float, str, Value]  # a coefficient's name and value, and a signal's
+
+
+def _sum_text(terms: Sequence[Term]) -> str:
+    return describe_sum(*((value, f"+ {name} {signal}") for name, value, signal, _ in terms))
+
+
+def _products(build: Builder, prefix: str, terms: Sequence[Term], fraction: int) -> list[Value]:
     return [
         build.floor(
-            f"{name}_{k}_cut",
-            build.multiply(f"{name}_{k}", value, factor, f"times {abs(factor):.6g}"),
+            f"{prefix}{name}_times_{signal}_cut",
+            build.multiply(f"{prefix}{name}_times_{signal}", source, value, f"|{name}| {signal}"),
             fraction,
+            "truncated",
         )
-        for k, (value, factor) in enumerate(zip(values, factors, strict=False), start=1)
-        if factor
+        for name, value, signal, source in terms
+        if value
     ]
+
+
+def _weighted_sum(build: Builder, name: str, terms: Sequence[Term], fraction: int) -> Value:
+    coefficients = {coefficient: value for coefficient, value, _, _ in terms}
+    build.begin(f"Prediction of {name}", f"{name} = {_sum_text(terms)}", **coefficients)
+    return build.add(f"{name[0]}_{name[1:]}", _products(build, f"{name}_", terms, fraction), name)
 
 
 def _prediction(
     build: Builder, layout: Layout, states: Sequence[Value], inputs: Sequence[Value]
 ) -> tuple[Value, tuple[Value, ...]]:
     """The first entry of d, and z."""
-    build.group = "Prediction: d is what W would give if every level were 0, and z is Psi' d"
-    taps, fraction = layout.modulator.search.taps, layout.search_fraction
-    states = [build.floor(f"coarse_state_{i}", x, fraction) for i, x in enumerate(states, 1)]
-    inputs = [build.floor(f"coarse_input_{j}", r, fraction) for j, r in enumerate(inputs, 1)]
-    d = []
-    for j, row in enumerate(layout.gamma):
-        free = _products(build, f"free_{j + 1}", states, row, fraction)
-        forced = _products(build, f"forced_{j + 1}", inputs[j::-1], taps, fraction)
-        d.append(build.add(f"d_{j + 1}", free + forced))
-    z = tuple(
-        build.add(f"z_{j + 1}", _products(build, f"later_{j + 1}", d[j:], taps, fraction))
-        for j in range(len(d))
+    build.begin(
+        "Prediction",
+        "d1, d2, ... are what W would give over the horizon if every level were 0.",
+        "z1, z2, ... are what the search needs of them: z = Psi' d, for W's taps in Psi.",
     )
-    return d[0], z
+    taps, fraction = layout.modulator.search.taps, layout.search_fraction
+    states = [
+        build.floor(f"coarse_state_{i}", x, fraction, f"x{i}") for i, x in enumerate(states, 1)
+    ]
+    inputs = [
+        build.floor(f"coarse_input_{j}", r, fraction, f"u{j}") for j, r in enumerate(inputs, 1)
+    ]
+    d: list[Value] = []
+    for j, row in enumerate(layout.gamma, start=1):
+        free = [(f"gamma{j}_{i}", g, f"x{i}", states[i - 1]) for i, g in enumerate(row, start=1)]
+        forced = [(f"tap{k}", taps[k], f"u{j - k}", inputs[j - k - 1]) for k in range(j)]
+        d.append(_weighted_sum(build, f"d{j}", free + forced, fraction))
+    z = []
+    for j in range(len(d)):
+        later = [(f"tap{k}", taps[k], f"d{j + k + 1}", d[j + k]) for k in range(len(d) - j)]
+        z.append(_weighted_sum(build, f"z{j + 1}", later, fraction))
+    return d[0], tuple(z)
 
 
 def _stage_sums(
@@ -88,28 +109,36 @@ def _stage_sums(
     correction: Correction | None,
 ) -> list[Value]:
     weight, middle = layout.modulator.weight, layout.modulator.search.middle
-    build.group = "The filter W"
-    first = build.floor("first_state_cut", states[0], layout.leak_fraction)
+    beyond = " - bridge_error" if correction else ""
+    build.begin("The filter W", f"r = u1 - (code - {middle:g}){beyond}")
+    first = build.floor("first_state_cut", states[0], layout.leak_fraction, "x1")
     sums = []
     for index, stage in enumerate(layout.stages):
-        number, fraction = index + 1, stage.fraction
-        kept = build.floor(f"input_{number}", sample, stage.input_fraction)
-        target = [kept, build.constant(middle), *([-correction.error] if correction else [])]
-        target = build.add(f"target_{number}", target, "as a code")
-        sources = [build.add(f"error_{number}", [target, -code]), first]
-        factors = [weight.feed[index], -weight.leak[index]]
-        if correction:
-            sources, factors = [*sources, correction.moment], [*factors, -correction.ageing[index]]
-        fed, *others = (
-            _products(build, f"{name}_{number}", [source], [factor], fraction)
-            for name, source, factor in zip(
-                ("fed", "leaked", "aged"), sources, factors, strict=False
-            )
+        k, fraction, feed, leak = index + 1, stage.fraction, weight.feed[index], weight.leak[index]
+        ageing = correction.ageing[index] if correction else 0.0
+        equation = describe_sum(
+            (True, f"+ x{k}"),
+            (k < len(states), f"+ x{k + 1}"),
+            (feed, f"+ feed{k} r"),
+            (leak, f"- leak{k} x1"),
+            (ageing, f"- ageing{k} m"),
         )
-        passed = [build.floor(f"passed_{number}", x, fraction) for x in states[number:][:1]]
-        # All but the last term are known before the search ends.
-        early = [states[index], *passed, *(term for each in others for term in each)]
-        sums.append(build.add(f"sum_{number}", [build.add(f"early_{number}", early), *fed]))
+        coefficients = {f"feed{k}": feed, f"leak{k}": leak, f"ageing{k}": ageing}
+        build.begin(f"Stage {k} of W", f"x{k}' = {equation}", **coefficients)
+        kept = build.floor(f"input_{k}", sample, stage.input_fraction, "u1")
+        target = [kept, build.constant(middle), *([-correction.error] if correction else [])]
+        target = build.add(f"target_{k}", target, "as a code")
+        error = build.add(f"error_{k}", [target, -code], "r")
+        fed = _products(build, "", [(f"feed{k}", feed, "r", error)], fraction)
+        others: list[Term] = [(f"leak{k}", -leak, "x1", first)]
+        if correction:
+            others.append((f"ageing{k}", -ageing, "m", correction.moment))
+        taken = _products(build, "", others, fraction)
+        passed = [build.floor(f"x{k + 1}_cut", x, fraction, "truncated") for x in states[k:][:1]]
+        early = build.add(
+            f"early_{k}", [states[index], *passed, *taken], "known before the search ends"
+        )
+        sums.append(build.add(f"sum_{k}", [early, *fed], f"x{k}'"))
     return sums
 
 
@@ -130,20 +159,30 @@ def add_modulator(
     for register, following in zip(ahead, known[1:], strict=True):
         build.update(register, following)
     states = [
-        build.signed_register(f"state_{number}", stage.bits, stage.fraction)
+        build.signed_register(f"state_{number}", stage.bits, stage.fraction, f"x{number}")
         for number, stage in enumerate(layout.stages, start=1)
     ]
     previous = build.register("previous", (0, search.levels - 1), 0, int(search.middle), "a code")
 
-    build.group = "The input, in steps"
-    inputs = [build.multiply(f"steps_{j}", x, search.middle) for j, x in enumerate(known, 1)]
+    build.begin(
+        "The input",
+        f"u1, u2, ... are the horizon's samples in steps, oldest first: {search.middle:g} in_data",
+    )
+    inputs = [
+        build.multiply(f"steps_{j}", x, search.middle, f"u{j}") for j, x in enumerate(known, 1)
+    ]
     wanted, z = _prediction(build, layout, states, inputs)
-    build.group = "Search: cost_2_0 is for codes 2 then 0, and the best that can follow"
+    build.begin(
+        "Search",
+        "code = the first of the levels v that minimise |d - Psi v|^2 + penalty |code - previous|",
+        "cost_2_0 is for codes 2 then 0, and the best that can follow.",
+        penalty=search.penalty,
+    )
     code = best_code(build, search, z, previous, layout.search_fraction)
     build.update(previous, code)
     sums = _stage_sums(build, layout, states, inputs[0], code, correction)
 
-    build.group = "Overload: the filter starts again from rest"
+    build.begin("Overload: the filter starts again from rest")
     limit = round(layout.modulator.runaway * 2.0**wanted.fraction)
     flags = [build.beyond("runaway", wanted, (-limit, limit))]
     for number, (total, stage) in enumerate(zip(sums, layout.stages, strict=True), start=1):
@@ -156,11 +195,6 @@ def add_modulator(
     return Ends(code, overload, wanted, z)
 
 
-def input_name(layout: Layout) -> str:
-    """A core that takes several clocks holds its input in a register."""
-    return "held_input" if layout.clocks > 1 else "in_data"
-
-
 def pipelined(graph: Graph, layout: Layout) -> Graph:
     return replace(graph, clocks=useful_clocks(graph, layout.clocks))
 
@@ -168,7 +202,7 @@ def pipelined(graph: Graph, layout: Layout) -> Graph:
 def horizon_graph(layout: Layout, name: str) -> tuple[Graph, list[str]]:
     """The core, and the names of its signals z."""
     build = Builder(name)
-    sample = build.input(input_name(layout), layout.input_bits, layout.input_bits - 1)
+    sample = build.input("in_data", layout.input_bits, layout.input_bits - 1)
     ends = add_modulator(build, layout, sample)
     graph = pipelined(build.finish(ends.code, ends.overload, ends.wanted), layout)
-    return graph, [each.node.name for each in ends.z]
+    return graph, [each.node.origin.name for each in ends.z]

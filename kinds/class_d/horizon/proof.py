@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....datapath.graph import Graph, Op
-from ....datapath.linearised import linearise
+from ....datapath.graph import Graph
+from ....datapath.linear_loop import linearise
+from ....datapath.node import Op
 from ....model.gains import StateSpace
 from ....model.horizon import Search
 from ....synth.class_d.safe_level import Decisions
@@ -15,7 +16,7 @@ from .search import rounded_costs
 def graph_decisions(graph: Graph, search: Search, z: Sequence[str], fraction: int) -> Decisions:
     """Every dropped bit is an input of its own, and every cause of an overload has a guard."""
     named = {node.name: node for node in graph.nodes}
-    flags = graph.overload.operands
+    flags = [flag.origin for flag in graph.overload.operands]
     if graph.overload.op is not Op.ANY or {flag.op for flag in flags} - {Op.OUTSIDE, Op.BEYOND}:
         raise ValueError("the overload is not a set of limits")
     seen = [*(named[name] for name in z), *(flag.operands[0] for flag in flags)]

@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ....datapath.graph import Graph, Node, Op
-from ....datapath.worst_case import LinearGraph
+from ....datapath.graph import Graph
+from ....datapath.linear import LinearGraph
+from ....datapath.node import Node, Op
 from ....model.arrays import Complexes, Floats
 from ....model.gains import StateSpace, worst_case_gains
 from ....model.transfer import delta

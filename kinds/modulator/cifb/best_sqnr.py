@@ -86,13 +86,16 @@ def _peak_db(design: CifbDesign | None) -> float:
 
 def _unmet_sqnr(spec: ModulatorSpec, nearest: CifbDesign) -> InfeasibleError:
     remedy = "osr or levels" if spec.order == "minimum" else "order, osr or levels"
-    remedy += ", or hardware.input_bits" * bool(spec.hardware.input_bits)
+    remedy += ", or hardware.input_bits" if spec.hardware.input_bits else ""
     return InfeasibleError(
         f"min_sqnr is {spec.min_sqnr:g} dB, but the best that is stable up to "
         f"{spec.stability.max_input:g} is {_peak_db(nearest):.1f} dB, at order {nearest.order}. "
         f"Lower min_sqnr or stability.max_input, or raise {remedy}."
-        + " hardware.dither costs SQNR too, most of all with few levels."
-        * spec.hardware.dither
+        + (
+            " hardware.dither costs SQNR too, most of all with few levels."
+            if spec.hardware.dither
+            else ""
+        )
     )
 
 

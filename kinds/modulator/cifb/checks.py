@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....datapath.linearised import linearise
+from ....datapath.linear_loop import linearise
 from ....model.criteria import meets
 from ....model.impulse import l1_norm, l1_safe_input
 from ....model.norms import amplitude_db, in_band_db, resolving_grid, response_mismatch
@@ -91,7 +91,7 @@ def design_checks(design: CifbDesign, fixed: FixedCifb) -> list[Check]:
             f"The signal's gain is 1 {'across the band' if flat else 'at DC'}",
             GRAPH,
             bool(as_stated) and stray <= FLATNESS_DB / 2,
-            f"within {stray:.3f} dB" + "; it is not the stated one" * (not as_stated),
+            f"within {stray:.3f} dB" + ("; it is not the stated one" if not as_stated else ""),
         ),
         no_wrap_check([fixed.graph], has_ports(fixed.graph, design.input_bits, spec.levels)),
         *_proof_checks(design, fixed),
@@ -154,8 +154,7 @@ def model_checks(design: CifbDesign, fixed: FixedCifb) -> list[Check]:
             f"no overload at {found.stable_input:g} for {steady}, tones and a sweep, "
             f"each {LONG_TEST:,} samples or more; "
             f"floating {floating.stable_input:g}, needed {needed:g}"
-            + f"; a tone at {lost} is lost"
-            * (lost is not None),
+            + (f"; a tone at {lost} is lost" if lost is not None else ""),
         ),
         follows_check(found, FIXED_MODEL),
         recovery_check(found.recovery_input),

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 from ....datapath.adder_trees import logic_cost
 from ....datapath.fixed_loop import fixed_loops
-from ....datapath.graph import MAX_WORD_BITS, Graph, WordTooWideError
+from ....datapath.graph import Graph
+from ....datapath.node import MAX_WORD_BITS, WordTooWideError
 from ....model.criteria import peak_bound
 from ....model.impulse import proved_by_l1
 from ....model.norms import peak_gain
@@ -74,7 +75,9 @@ def _refuse_if_unstable(design: CifbDesign, floating: Simulated) -> None:
     spec = design.spec
     lower = 'Use objective = "sqnr" with stability.max_input, or lower stability.hinf or order'
     lower = "Give an ntf with a lower peak gain" if spec.ntf else lower
-    remedy = f"{lower}, or raise levels" + ", or turn off hardware.dither" * spec.hardware.dither
+    remedy = f"{lower}, or raise levels" + (
+        ", or turn off hardware.dither" if spec.hardware.dither else ""
+    )
     if lost := lost_input(floating):
         raise InfeasibleError(
             f"the loop is unstable in simulation, or too coarse to be of use: a tone at {lost:g} "

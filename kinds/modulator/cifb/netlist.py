@@ -4,18 +4,21 @@ import math
 from dataclasses import replace
 
 from ....datapath.builder import Builder, Value
-from ....datapath.digits import describe_digits
-from ....datapath.graph import Graph, signed_range
+from ....datapath.digits import describe_digits, describe_sum
+from ....datapath.graph import Graph
+from ....datapath.node import signed_range
 from ....model.dither import FRESH_BITS, REGISTER_BITS, SEED, TAP
+from .coefficients import Cifb
 from .layout import Layout, Role, Term, bias_for
 
-_TERM_NAMES = {
-    Role.ERROR: "drive",
-    Role.INPUT: "feed_in",
-    Role.OUTPUT: "feedback",
-    Role.PREVIOUS: "previous",
-    Role.RESONANCE: "resonance",
-    Role.DAMPING: "damping",
+# Each role's coefficient and signal, as the equations name them. {0} is the integrator's number.
+_SYMBOLS = {
+    Role.ERROR: ("a{0}", "e"),
+    Role.INPUT: ("b{0}", "u"),
+    Role.OUTPUT: ("a{0}", "v"),
+    Role.PREVIOUS: ("", "x{1}"),
+    Role.RESONANCE: ("g{0}", "x{2}"),
+    Role.DAMPING: ("d{0}", "x{0}"),
 }
 
 
@@ -23,8 +26,30 @@ def integrator_name(index: int) -> str:
     return f"integrator_{index + 1}"
 
 
-def _term_name(term: Term, index: int) -> str:
-    return f"{_TERM_NAMES[term.role]}_{index + 1}" + f"_digit_{term.digit + 1}" * bool(term.digit)
+def _symbols(term: Term, index: int) -> tuple[str, str]:
+    coefficient, signal = (x.format(index + 1, index, index + 2) for x in _SYMBOLS[term.role])
+    return coefficient, signal
+
+
+def _begin_integrator(build: Builder, cifb: Cifb, index: int) -> None:
+    k, feed_in, feedback = index + 1, cifb.feed_ins[index], cifb.feedback[index]
+    resonance, damping = cifb.local_feedback[index, k:].sum(), cifb.local_feedback[index, index]
+    is_one_product = feed_in == feedback
+    total = describe_sum(
+        (True, f"+ x{k}"),
+        (index, f"+ x{index}"),
+        (feedback and is_one_product, f"+ a{k} e"),
+        (feed_in and not is_one_product, f"+ b{k} u"),
+        (feedback and not is_one_product, f"- a{k} v"),
+        (resonance, f"- g{k} x{k + 1}"),
+        (damping, f"- d{k} x{k}"),
+    )
+    values = {"a": feedback, "b": 0 if is_one_product else feed_in, "g": resonance, "d": damping}
+    build.begin(
+        f"Integrator {k}",
+        f"x{k}' = -({total})" if cifb.is_mirrored else f"x{k}' = {total}",
+        **{f"{letter}{k}": float(value) for letter, value in values.items()},
+    )
 
 
 class _Netlist:
@@ -34,19 +59,26 @@ class _Netlist:
         stages = layout.stages
         sample = build.input("in_data", layout.input_bits, layout.input_bits - 1)
         self.states = [
-            build.register(integrator_name(i), limits, stage.fraction)
+            build.register(integrator_name(i), limits, stage.fraction, note=f"x{i + 1}")
             for i, (stage, limits) in enumerate(zip(stages, ranges, strict=True))
         ]
         dither = self._dither() if layout.dither_span else None
 
-        build.group = "Quantiser"
-        self.wanted = build.multiply("wanted", sample, layout.middle_code, "the input in steps")
+        last = f"x{len(stages)}"
+        build.begin(
+            "Quantiser",
+            f"u = {layout.middle_code:g} in_data: the input, in steps",
+            f"y = {last if layout.cifb.feed_in is not None else f'u + {last}'}",
+            f"v = the level nearest to y{' + dither' if dither else ''}",
+            "e = u - v",
+        )
+        self.wanted = build.multiply("wanted", sample, layout.middle_code, "u")
         self.level = self.states[-1]
         if layout.cifb.feed_in is None:
             # Bits below those of everything else that it meets cannot change a decision.
             finest = max(self.level.fraction, dither.fraction if dither else 1)
-            direct = build.floor("direct", self.wanted, finest)
-            self.level = build.add("level", [direct, self.level], "the quantiser's input")
+            direct = build.floor("direct", self.wanted, finest, "u, as far as it can decide")
+            self.level = build.add("level", [direct, self.level], "y")
         self.code = self._quantise(
             build.add("dithered", [self.level, dither]) if dither else self.level
         )
@@ -55,7 +87,7 @@ class _Netlist:
 
     def _dither(self) -> Value:
         build, kept = self.build, REGISTER_BITS - FRESH_BITS
-        build.group = f"Dither: the shift register x^{REGISTER_BITS} + x^{TAP} + 1"
+        build.begin(f"Dither: the shift register x^{REGISTER_BITS} + x^{TAP} + 1")
         register = build.register("lfsr", (0, (1 << REGISTER_BITS) - 1), 0, SEED)
         fresh = build.xor(
             "lfsr_fresh",
@@ -84,7 +116,7 @@ class _Netlist:
 
     def _output(self) -> Value:
         middle = self.build.constant(self.layout.middle_code)
-        return self.build.add("delivered", [self.code, -middle], "the output in steps")
+        return self.build.add("delivered", [self.code, -middle], "v")
 
     def _error(self) -> Value:
         build, layout = self.build, self.layout
@@ -93,8 +125,10 @@ class _Netlist:
             for index, stage in enumerate(layout.stages)
             if layout.cifb.feed_ins[index] == layout.cifb.feedback[index]
         ]
-        wanted = build.floor("wanted_kept", self.wanted, max(uses, default=self.wanted.fraction))
-        error = build.add("error", [wanted, -self.output], "the input less the output")
+        wanted = build.floor(
+            "wanted_kept", self.wanted, max(uses, default=self.wanted.fraction), "u"
+        )
+        error = build.add("error", [wanted, -self.output], "e")
         if layout.cifb.feed_in is not None:
             return error
         # The output follows the input to within the last integrator, plus under three steps
@@ -102,14 +136,22 @@ class _Netlist:
         bits = math.ceil(math.log2(2.0 ** layout.stages[-1].top + 3)) + error.fraction + 1
         if bits > error.node.width - 2:
             return error
-        return build.clamp("error_narrow", error, signed_range(bits), "never reached: saves bits")
+        return build.clamp(
+            "error_narrow",
+            error,
+            signed_range(bits),
+            "e, which never reaches these limits: they save bits",
+        )
 
     def _product(self, term: Term, index: int) -> Value:
         build, stage = self.build, self.layout.stages[index]
-        name = _term_name(term, index)
+        coefficient, signal = _symbols(term, index)
+        name, note = (
+            f"{coefficient}_times_{signal}",
+            f"({describe_digits(abs(term.factor))}) {signal}",
+        )
         if term.role is Role.OUTPUT and self.layout.levels == 2:
             high, low = (build.constant(-term.factor * v, term.fraction) for v in (0.5, -0.5))
-            note = f"{abs(term.factor):.6g} times the output"
             return -build.select(name, self.code, high, low, note)
         if term.source is not None:
             source = self.states[term.source]
@@ -119,24 +161,34 @@ class _Netlist:
             stem, whole = (
                 ("error", self.error) if term.role is Role.ERROR else ("wanted", self.wanted)
             )
-            source = build.floor(f"{stem}_{index + 1}", whole, stage.input_fraction)
-        note = f"times {abs(term.factor):.6g} = {describe_digits(abs(term.factor))}"
+            source = build.floor(
+                f"{stem}_{index + 1}", whole, stage.input_fraction, f"{signal}, truncated"
+            )
         return build.multiply(name, source, term.factor, note)
 
     def _sum(self, index: int) -> Value:
         build, stage = self.build, self.layout.stages[index]
-        build.group = f"Integrator {index + 1}"
+        _begin_integrator(build, self.layout.cifb, index)
         terms = self.layout.terms(index, self.layout.stages)
-        addends = [self.states[index]]
+        addends, remarks = [self.states[index]], [f"x{index + 1}'"]
         for term in terms:
-            name, note = f"{_term_name(term, index)}_kept", describe_digits(abs(term.factor))
-            addends.append(
-                build.floor(name, self._product(term, index), stage.fraction, f"times {note}")
-            )
+            coefficient, signal = _symbols(term, index)
+            name, note = f"{signal}_kept", f"{signal}, truncated"
+            if coefficient:
+                name = f"{coefficient}_term_{term.digit + 1}"
+                note = f"{describe_digits(abs(term.factor))} {signal}, of {coefficient} {signal}"
+            addends.append(build.floor(name, self._product(term, index), stage.fraction, note))
+            # A term that is a mere shift has no line of its own.
+            if coefficient and not addends[-1].node.name.startswith(coefficient):
+                remarks.append(f"with {note}")
         if bias := bias_for(terms, stage):
             addends.append(build.constant(bias))
+            remarks.append("the constant cancels the mean truncation error")
         is_mirrored = self.layout.cifb.is_mirrored
-        return build.add(f"sum_{index + 1}", [-x for x in addends] if is_mirrored else addends)
+        note = "; ".join(remarks)
+        return build.add(
+            f"sum_{index + 1}", [-x for x in addends] if is_mirrored else addends, note
+        )
 
     def following(self) -> tuple[list[Value], Value]:
         """Each integrator's next value, and the overload flag.
@@ -145,7 +197,7 @@ class _Netlist:
         """
         build, stages = self.build, self.layout.stages
         sums = [self._sum(index) for index in range(len(stages))]
-        build.group = "Overload: if an integrator has left its range, all start again from zero"
+        build.begin("Overload: if an integrator has left its range, all start again from zero")
         tests = enumerate(zip(self.states, stages, strict=True), start=1)
         overflow = build.any(
             "overflow", [build.outside(f"overflow_{i}", x, stage.bits) for i, (x, stage) in tests]

@@ -1,5 +1,7 @@
 """The plots of a discrete modulator's report."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,8 +12,10 @@ from ....model.criteria import BandLimit
 from ....model.impulse import decay_length, impulse_response
 from ....model.norms import amplitude_db, in_band_db, resolving_grid
 from ....model.root_locus import stable_gains
+from ....model.spectrum import ToneBench
 from ...report.images import FIXED, FLOATING, LIMIT, images, new_figure
-from ..loop_plots import GREY, LoopPlots, Model, mark_roots
+from ..loop_plots import GREY, LoopPlots, mark_roots
+from ..spectrum_plots import Model
 from .records import CifbDesign, FixedCifb
 from .simulation import floating_loops
 
@@ -20,10 +24,13 @@ _CIRCLE = np.exp(2j * np.pi * np.linspace(-0.5, 0.5, 361))
 
 class _Plots(LoopPlots):
     def __init__(self, design: CifbDesign, fixed: FixedCifb) -> None:
+        bench = partial(ToneBench, band=design.band, levels=design.levels)
         models = (
-            Model("floating", floating_loops(design, fixed.dither_span), fixed.floating),
+            Model("floating", bench(floating_loops(design, fixed.dither_span)), fixed.floating),
             Model(
-                "fixed point", fixed_loops(fixed.graph, fixed.ntf, design.levels), fixed.simulated
+                "fixed point",
+                bench(fixed_loops(fixed.graph, fixed.ntf, design.levels)),
+                fixed.simulated,
             ),
         )
         super().__init__(design.spec, design.order, design.band, models)

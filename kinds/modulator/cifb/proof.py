@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
-from ....datapath.graph import Graph, Op
-from ....datapath.linearised import linearise
+from ....datapath.graph import Graph
+from ....datapath.linear_loop import linearise
+from ....datapath.node import Op
 from ....model.gains import UnboundedGainError, worst_case_gains
 
 

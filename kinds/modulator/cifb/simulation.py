@@ -1,14 +1,12 @@
 """Measures a design's floating and fixed-point loops by one method."""
 
-from dataclasses import replace
-
 from ....datapath.fixed_loop import RoundedInput
 from ....model.dither import SPANS
 from ....model.loop import FloatLoop, LoopFactory
-from ....model.spectrum import EDGE_SKEW, ToneBench
-from ....model.stability import rough_edge
+from ....model.spectrum import ToneBench
+from ....model.stability import optimistic_stable_input
 from ....model.transfer import Transfer
-from ..simulation import Simulated, measure
+from ..simulation import Simulated, measure, with_edge_skew
 from .figures import expected_noise, floating_stf
 from .records import CifbDesign
 
@@ -31,12 +29,14 @@ def choose_dither_span(design: CifbDesign) -> float:
     if spec.objective == "sqnr":
         # The search makes room for it: a quarter of full scale, or a step if that is less.
         return next(span for span in SPANS if span <= (spec.levels - 1) / 4)
-    undithered = rough_edge(floating_loops(design, 0.0), design.band)
+    undithered = optimistic_stable_input(floating_loops(design, 0.0), design.band)
     # The short test flatters, so a stated range needs a margin.
     stated = min((spec.stability.max_input or 0) + _DITHER_RANGE_COST, undithered)
     needed = max(undithered - _DITHER_RANGE_COST, stated)
     fitting = (
-        s for s in SPANS if rough_edge(floating_loops(design, s), design.band) >= needed - 1e-9
+        s
+        for s in SPANS
+        if optimistic_stable_input(floating_loops(design, s), design.band) >= needed - 1e-9
     )
     return next(fitting, SPANS[-1])
 
@@ -55,7 +55,5 @@ def simulate(
         ToneBench(new_loop, design.band, design.levels),
         _QUIETEST_SHARE * expected_noise(design),
     )
-    found, rate = measure(bench, stf, claimed_input, floor, bins, floating), design.spec.sample_rate
-    if design.levels > 2 or not (rate and found.peak_input):
-        return found
-    return replace(found, skewed_sqnr_db=bench.skewed_sqnr_db(found.peak_input, EDGE_SKEW * rate))
+    found = measure(bench, stf, claimed_input, floor, bins, floating)
+    return with_edge_skew(found, bench, design.spec.sample_rate)

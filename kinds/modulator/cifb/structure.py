@@ -47,7 +47,7 @@ class CifbStructure(Structure[CifbDesign]):
         spec, bits = design.spec, design.input_bits
         advice = (
             f"Keep the input within {design.built.simulated.stable_input:g} of full scale"
-            + ", and in the band" * bool(spec.center)
+            + (", and in the band" if spec.center else "")
             + ". Past that the loop may overload: it then flags the sample, and starts again from "
             "rest."
         )
@@ -84,18 +84,12 @@ class CifbStructure(Structure[CifbDesign]):
         return design.built.stf if is_fixed else figures.floating_stf(design)
 
     def audio_core(self, design: CifbDesign) -> "AudioCore | None":
-        from ....hdl.audio.pacer import FRAME_RATE
-        from ....hdl.fpga.audio_top import BAND_EDGES, AudioCore, CodePins
-        from ....hdl.fpga.project import Codes
+        from ..audio import audio_core
 
-        spec, fixed = design.spec, design.built
-        rate = spec.sample_rate or spec.osr * FRAME_RATE
-        if spec.center or not BAND_EDGES[0] <= rate / (2 * spec.osr) <= BAND_EDGES[1]:
-            return None
-        limit, rise = fixed.simulated.stable_input, figures.gain_above_the_tests(design)
-        pins = CodePins(spec.name, fixed.graph.output.width)
-        codes = Codes(spec.levels, design.band.high)
-        return AudioCore(spec.name, fixed.graph, design.input_bits, rate, limit, pins, rise, codes)
+        rise = 1.0 if design.spec.center else figures.gain_above_the_tests(design)
+        return audio_core(
+            design.spec, design.built.graph, design.band, self.amplitude(design), rise
+        )
 
     def derived(self, design: CifbDesign) -> dict[str, Derived]:
         ntfs = {"figures": design.ntf} | (

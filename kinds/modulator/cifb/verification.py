@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ....datapath.fixed_loop import fixed_loops
-from ....datapath.graph import Op
+from ....datapath.node import Op
 from ....model.band import Band
 from ...checks import Check, failures
 from ...progress import Progress

@@ -6,10 +6,12 @@ from matplotlib.figure import Figure
 from ....model.linear import impulse_responses
 from ....model.norms import amplitude_db
 from ....model.root_locus import stable_gains
+from ....model.spectrum import ToneBench
 from ...report.images import FIXED, FLOATING, LIMIT, images, new_figure
 from ...report.page import report_page
-from ..loop_plots import GREY, LoopPlots, Model
+from ..loop_plots import GREY, LoopPlots
 from ..simulation import Simulated
+from ..spectrum_plots import Model
 from .figures import loop_filter, summary
 from .records import ContinuousDesign
 
@@ -19,7 +21,7 @@ _RESPONSE_SAMPLES = 2**14
 
 class _Plots(LoopPlots):
     def __init__(self, design: ContinuousDesign, found: Simulated) -> None:
-        model = Model("sampled loop", design.new_loop, found)
+        model = Model("sampled loop", ToneBench(design.new_loop, design.band, design.levels), found)
         super().__init__(design.spec, design.cifb.order, design.band, [model])
         self.design = design
 

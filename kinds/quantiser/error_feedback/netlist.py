@@ -7,6 +7,7 @@ its input is always a fraction of a step, and nothing can wind up.
 from dataclasses import dataclass
 
 from ....datapath.builder import Builder, Value
+from ....datapath.digits import describe_sum
 from ....datapath.graph import Graph
 from ....model.shaper import Shaper
 
@@ -44,18 +45,35 @@ def _update_stage(
     build: Builder, layout: Layout, index: int, states: list[Value], error: Value, shaped: Value
 ) -> None:
     shaper, stage, number = layout.shaper, layout.stages[index], index + 1
-    build.group = f"Stage {number}, which {'accumulates' if shaper.holds[index] else 'delays'}"
-    parts = {"passed_on": states[number]} if number < len(states) else {}
-    for name, source, factor in (
-        ("forward", error, shaper.forward[index]),
-        ("backward", shaped, -shaper.backward[index]),
+    forward, backward, is_last = (
+        shaper.forward[index],
+        shaper.backward[index],
+        number == len(states),
+    )
+    equation = describe_sum(
+        (shaper.holds[index], f"+ x{number}"),
+        (not is_last, f"+ x{number + 1}"),
+        (forward, f"+ n{number} w"),
+        (backward, f"- d{number} e"),
+    )
+    build.begin(
+        f"Stage {number}",
+        f"x{number}' = {equation}",
+        **{f"n{number}": forward, f"d{number}": backward},
+    )
+    parts = {} if is_last else {f"x{number + 1}": states[number]}
+    for coefficient, signal, source, factor in (
+        (f"n{number}", "w", error, forward),
+        (f"d{number}", "e", shaped, -backward),
     ):
         if factor:
-            note = f"{source.node.name} * {abs(factor):.9g}"
-            parts[name] = build.multiply(f"{name}_{number}", source, factor, note)
+            name, note = f"{coefficient}_times_{signal}", f"|{coefficient}| {signal}"
+            parts[name] = build.multiply(name, source, factor, note)
     terms = [states[index]] if shaper.holds[index] else []
-    terms += [build.floor(f"{name}_{number}_cut", v, stage.fraction) for name, v in parts.items()]
-    total = build.add(f"sum_{number}", terms)
+    terms += [
+        build.floor(f"{name}_cut", v, stage.fraction, "truncated") for name, v in parts.items()
+    ]
+    total = build.add(f"sum_{number}", terms, f"x{number}'")
     note = "the worst-case gains keep it in this range"
     build.update(states[index], build.narrow(f"next_{number}", total, stage.limit, note))
 
@@ -64,12 +82,22 @@ def error_feedback_graph(layout: Layout, name: str) -> Graph:
     build = Builder(name)
     sample = build.input("in_data", layout.input_bits, layout.input_fraction)
     states = [
-        build.register(f"stage_{number}", (-stage.limit, stage.limit), stage.fraction)
+        build.register(
+            f"stage_{number}", (-stage.limit, stage.limit), stage.fraction, note=f"x{number}"
+        )
         for number, stage in enumerate(layout.stages, start=1)
     ]
-    build.group = "Quantiser"
-    kept = build.floor("input_cut", sample, layout.kept_fraction)
-    correction = [build.floor("correction", s, layout.correction_fraction) for s in states[:1]]
+    x1, middle = " + x1" if states else "", (layout.levels - 1) / 2
+    build.begin(
+        "Quantiser",
+        "u = in_data: the input, in steps",
+        f"level = the whole number nearest to u{x1} + {middle:g}",
+        f"code = level, saturated to 0 .. {layout.levels - 1}",
+    )
+    kept = build.floor("input_cut", sample, layout.kept_fraction, "u")
+    correction = [
+        build.floor("correction", s, layout.correction_fraction, "x1") for s in states[:1]
+    ]
     offset = build.constant(layout.levels / 2)
     note = "counted from half a step below the lowest level"
     wanted = build.add("wanted", [kept, *correction, offset], note)
@@ -77,12 +105,12 @@ def error_feedback_graph(layout: Layout, name: str) -> Graph:
     code = build.clamp("code", level, (0, layout.levels - 1))
     overload = _flag(build, layout, sample, level)
 
-    build.group = "Rounding error"
+    build.begin("Rounding error", f"w = level - (u{x1} + {middle:g})", f"e = w{x1}")
     remainder = build.low_bits("remainder", wanted, wanted.fraction)
     error = build.add("error", [build.constant(0.5), -remainder], "w")
-    shaped = build.add("shaped", [*correction, error], "R w: the level less the input")
-    error = build.floor("error_cut", error, layout.error_fraction)
-    shaped = build.floor("shaped_cut", shaped, layout.shaped_fraction)
+    shaped = build.add("shaped", [*correction, error], "e, which is R w")
+    error = build.floor("error_cut", error, layout.error_fraction, "w")
+    shaped = build.floor("shaped_cut", shaped, layout.shaped_fraction, "e")
     for index in range(len(states)):
         _update_stage(build, layout, index, states, error, shaped)
     return build.finish(code, overload, wanted)

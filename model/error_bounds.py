@@ -18,7 +18,7 @@ def rounded_up(figure: float) -> float:
 
 
 @dataclass(frozen=True)
-class Reach:
+class ErrorBounds:
     """For a step of 1. All but `rms_errors` are proved upper bounds."""
 
     delivered: float  # in what the link delivers

@@ -7,7 +7,6 @@ description that the C and the Verilog are made from.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy.linalg import matrix_balance
@@ -16,7 +15,9 @@ from ..model.arrays import Complexes, Floats
 from ..model.gains import StateSpace
 from ..model.linear import impulse_responses, roots_of_loop
 from ..model.transfer import Transfer, delta
-from .graph import Graph, Node, Op
+from .graph import Graph
+from .linear import LinearGraph
+from .node import Node, Op
 
 
 @dataclass(frozen=True)
@@ -73,50 +74,50 @@ class LinearLoop:
         return float(np.abs(responses[:, 1:-1]).sum() + np.abs(responses[:, -1].cumsum()).max())
 
 
+class _OpenedLoop(LinearGraph):
+    """Cut open at the quantiser, and as it is while nothing overloads or saturates."""
+
+    def __init__(self, graph: Graph, middle_code: float) -> None:
+        super().__init__(graph, [graph.output])
+        self._middle_code = middle_code
+
+    def _largest_remainder(self, bits: int) -> float:
+        """The true one, so that the mean of the dropped bits is right."""
+        return 1 - 2.0**-bits
+
+    def _form_of(self, node: Node) -> Floats:
+        x = node.operands
+        if node is self.graph.output.origin:
+            return self.source(self.graph.output) + self._middle_code * self.one
+        match node.op:
+            case Op.SELECT if x[1].op is x[2].op is Op.CONSTANT:
+                return self.form(x[2]) + (x[1].low - x[2].low) * self.form(x[0])
+            case Op.SELECT if x[0] is self.graph.overload:
+                return self.form(x[2])
+            case Op.CLAMP:
+                return self.form(x[0])
+            case _:
+                return super()._form_of(node)
+
+
 def linearise(graph: Graph, middle_code: float, probes: Sequence[Node] = ()) -> LinearLoop:
     """`middle_code` is the code that stands for an output of 0."""
-    floors = [node for node in graph.nodes if node.op is Op.FLOOR]
-    sources = [*graph.registers, graph.output, graph.input, *floors]
-    unit = np.eye(len(sources) + 1)
-    index, one = {node: k for k, node in enumerate(sources)}, unit[-1]
+    linear, registers = _OpenedLoop(graph, middle_code), graph.registers
 
-    @cache
-    def form(node: Node) -> Floats:
-        """The node's word as a weighted sum of the sources and 1."""
-        x, p = node.operands, node.params
-        if node is graph.output:
-            return unit[index[node]] + middle_code * one
-        match node.op:
-            case Op.CONSTANT:
-                return p[0] * one
-            case Op.REGISTER | Op.INPUT:
-                return unit[index[node]]
-            case Op.SUM | Op.MULTIPLY:
-                return np.array(p, float) @ np.array([form(operand) for operand in x])
-            case Op.FLOOR:
-                half_range = (1 - 2.0 ** -p[0]) / 2
-                return form(x[0]) * 2.0 ** -p[0] + half_range * (unit[index[node]] - one)
-            case Op.SELECT if x[1].op is x[2].op is Op.CONSTANT:
-                return form(x[2]) + (x[1].low - x[2].low) * form(x[0])
-            case Op.SELECT if x[0] is graph.overload:
-                return form(x[2])
-            case Op.CLAMP:
-                return form(x[0])
-            case _:
-                raise ValueError(f"{node.name} is inside the loop, but not linear")
-
-    seen = np.array([form(node) * 2.0**-node.fraction for node in (graph.quantiser_input, *probes)])
+    seen = np.array(
+        [linear.form(node) * 2.0**-node.fraction for node in (graph.quantiser_input, *probes)]
+    )
     sensed = seen[0] * graph.sense
     # The dither's register is not among these: dither is part of the quantiser's error.
     in_loop: list[int] = []
-    count = len(graph.registers)
+    count = len(registers)
     pending = list(np.flatnonzero(seen[:, :count].any(axis=0)))
     while pending:
         if (k := int(pending.pop())) not in in_loop:
             in_loop.append(k)
-            pending += list(np.flatnonzero(form(graph.updates[graph.registers[k]])[:count]))
+            pending += list(np.flatnonzero(linear.following(registers[k])[:count]))
     in_loop.sort()
-    rows = np.array([form(graph.updates[graph.registers[k]]) - unit[k] for k in in_loop])
+    rows = np.array([linear.following(registers[k]) - linear.source(registers[k]) for k in in_loop])
     return LinearLoop(
         change=rows[:, in_loop],
         feedback=rows[:, count],
