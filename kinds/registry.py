@@ -18,11 +18,18 @@ from ..spec.tables import DesignSpec, as_toml
 from .class_d.keys import ClassDSpec
 from .filter.keys import FilterSpec
 from .modulator.keys import ModulatorSpec
+from .modulator.mash.keys import MashSpec
 from .quantiser.keys import QuantiserSpec
 from .structure import Structure
 
 # A kind's first table is its default structure.
-SPECS: tuple[type[DesignSpec], ...] = (ModulatorSpec, QuantiserSpec, ClassDSpec, FilterSpec)
+SPECS: tuple[type[DesignSpec], ...] = (
+    ModulatorSpec,
+    MashSpec,
+    QuantiserSpec,
+    ClassDSpec,
+    FilterSpec,
+)
 KINDS = {spec.of_kind: [each for each in SPECS if each.of_kind == spec.of_kind] for spec in SPECS}
 
 

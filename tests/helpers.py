@@ -21,6 +21,7 @@ BUILDS = {
     "amp": "class_d_amp",  # with a synthesised W, and its dead time corrected
     "hu_chen": "hu_chen",
     "halver": "lowpass",
+    "divider": "fractional_n",  # a MASH
 }
 SLOW_BUILD = "amp"  # a test that uses it is a slow one
 

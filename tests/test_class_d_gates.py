@@ -158,3 +158,14 @@ def test_one_clock_of_reset_leaves_no_unknown_on_a_gate_in_icarus(made, tmp_path
     subprocess.run(["iverilog", "bench.v", *quick.folder.glob("rtl/*.v")], cwd=tmp_path, check=True)
     printed = subprocess.check_output(["vvp", "a.out"], cwd=tmp_path, text=True)
     assert printed.split() == [str(each) for each in model.trace(program)]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_driver_names_its_times_and_has_no_choice_between_equals(made, shape):
+    text = (made(shape)[0].folder / "rtl/quick_driver.v").read_text()
+    assert "localparam" in text and not re.search(r"(waiting|waited|left) (<=|<|>=) [1-9]", text)
+    assert not re.search(r"begin\s+([^\n]+;)\s+end else begin\s+\1\s+end|\? (\w+) : \2\b", text)
+    for cases in re.findall(r"(?s)case \(.*?endcase", text):
+        assert (
+            len(set(re.findall(r"= (.*);", cases))) > 1 or made(shape)[0].driver.pulses.clocks == 1
+        )

@@ -112,7 +112,7 @@ def test_the_command_offers_every_engine():
 def test_the_docs_name_every_spec_key():
     pages = {"modulator": "modulators", "quantizer": "quantisers", "filter": "filters"}
     for spec in SPECS:
-        page = pages.get(spec.of_kind, spec.of_kind)
+        page = "mash" if spec.of_structure == "mash" else pages.get(spec.of_kind, spec.of_kind)
         text, fields = (ROOT / f"docs/{page}.md").read_text(), spec_fields(spec)
         tables = {key.partition(".")[0] for key in fields if "." in key}
         # A weight that is a filter is described once, with the filters.

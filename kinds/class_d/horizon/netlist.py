@@ -174,7 +174,8 @@ def add_modulator(
     wanted, z = _prediction(build, layout, states, inputs)
     build.begin(
         "Search",
-        "code = the first of the levels v that minimise |d - Psi v|^2 + penalty |code - previous|",
+        "code = the first of the sequence of levels v with the least cost",
+        "cost = |d - Psi v|^2 + penalty |code - previous|",
         "cost_2_0 is for codes 2 then 0, and the best that can follow.",
         penalty=search.penalty,
     )

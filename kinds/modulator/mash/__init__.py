@@ -1,0 +1,1 @@
+"""The MASH modulator: a cascade of error-feedback stages, as in fractional-N synthesisers."""
