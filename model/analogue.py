@@ -36,7 +36,7 @@ def one_at_nyquist(ntf: Transfer) -> Transfer:
 
 
 def discrete_twin(ntf: Transfer, rate: float) -> Transfer:
-    """Of an NTF in s, in radians a second."""
+    """The bilinear (Tustin) transform of an NTF in s, whose roots are in radians a second."""
     zeros, poles = ([(2 * rate + s) / (2 * rate - s) for s in r] for r in (ntf.zeros, ntf.poles))
     return one_at_nyquist(Transfer.from_roots(zeros, poles))
 

@@ -26,7 +26,7 @@ class Band:
 
     @property
     def center(self) -> float:
-        """With its image: 0 for a low-pass band, and 0.5 for a high-pass one."""
+        """The centre of the band with its mirror image: 0 if low-pass, and 0.5 if high-pass."""
         if not self.low:
             return 0.0
         return 0.5 if self.high == 0.5 else (self.low + self.high) / 2
@@ -50,7 +50,7 @@ WHOLE = Band(0.0, 0.5)
 
 
 def a_weighting(hertz: Floats) -> Floats:
-    """Its gain, which is 1 at 1 kHz."""
+    """The gain of A-weighting, which is 1 at 1 kHz."""
 
     def shape(frequency: Floats) -> Floats:
         return frequency**4 / np.prod([np.hypot(frequency, pole) for pole in _A_POLES], axis=0)

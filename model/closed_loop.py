@@ -14,7 +14,7 @@ Channel = Callable[[float], float]
 
 @dataclass(frozen=True)
 class Course:
-    """A row for each sample."""
+    """The signals of one closed-loop simulation, with a row for each sample."""
 
     sent: Floats
     delivered: Floats
@@ -22,7 +22,7 @@ class Course:
 
 
 def course(loop: ControlLoop, reference: Floats, channel: Channel = float) -> Course:
-    """From rest. The default channel is perfect. A loop that runs away ends in NaN."""
+    """Simulates the loop from rest, by default with an ideal link. Divergence ends in NaN."""
     cut = loop.cut
     order = len(cut.a)
     system = np.block([[cut.a, cut.b], [cut.c, cut.d]])

@@ -78,7 +78,7 @@ def _sampled_plant(plant: Plant, controller: Controller) -> tuple[StateSpace, in
 
 
 def _sampled_controller(controller: Controller, period: float) -> StateSpace:
-    """From what it measures, and then the reference, to the command."""
+    """The discrete controller, from the measurements and then the reference to the command."""
     if controller.state_feedback:
         return StateSpace.static(np.array([[*controller.state_feedback[0], 1.0]]))
     system = _pid(controller, period) if controller.is_pid else _as_given(controller)

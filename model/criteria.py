@@ -1,4 +1,4 @@
-"""What an NTF must keep to. Each criterion is measured from poles and zeros, with no solver."""
+"""Stability criteria on an NTF. Each is measured from poles and zeros, with no solver."""
 
 import math
 from abc import ABC, abstractmethod
@@ -25,7 +25,7 @@ class Criterion(ABC):
 
     @abstractmethod
     def ratio(self, ntf: Transfer) -> float:
-        """Of a stable NTF's measure to its limit, as amplitudes."""
+        """A stable NTF's measure over its limit, as an amplitude ratio. Up to 1, it is met."""
 
     @abstractmethod
     def found(self, ntf: Transfer) -> str:
@@ -33,7 +33,7 @@ class Criterion(ABC):
 
     @property
     def label(self) -> str:
-        """Of its row in a summary."""
+        """The label of its row in a summary."""
         return f"NTF {self.measure}"
 
     def holds(self, ntf: Transfer) -> bool:

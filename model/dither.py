@@ -1,6 +1,6 @@
 """The dither source, shared by the floating model and the hardware.
 
-It is the shift register x^31 + x^28 + 1, advanced by 8 bits a sample, so each sample gets 8
+It is the LFSR x^31 + x^28 + 1, advanced by 8 bits a sample, so each sample gets 8
 fresh bits. Its period is 2^31 - 1 samples.
 """
 

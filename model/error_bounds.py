@@ -13,13 +13,13 @@ from .shaper import Shaper
 
 
 def rounded_up(figure: float) -> float:
-    """To six digits, with a margin for another machine's arithmetic."""
+    """Rounds up to six digits, with a margin for another machine's arithmetic."""
     return float(Context(prec=6, rounding=ROUND_CEILING).create_decimal(figure * (1 + 1e-7)))
 
 
 @dataclass(frozen=True)
 class ErrorBounds:
-    """For a step of 1. All but `rms_errors` are proved upper bounds."""
+    """Deviations from the unquantised loop, for a step of 1. All but `rms_errors` are proved."""
 
     delivered: float  # in what the link delivers
     sensed: float  # in the quantiser's input
@@ -36,7 +36,7 @@ class ErrorBounds:
 
     @classmethod
     def of_shaper(cls, loop: ControlLoop, shaper: Shaper, input_lsb: float = 0.0) -> Self:
-        """With exact arithmetic, and an input that is rounded to `input_lsb` steps."""
+        """The bounds with exact arithmetic, and an input that is rounded to `input_lsb` steps."""
         system = StateSpace.static(np.array([[0.5, 0.0, 0.0]])).then(shaper.state_space())
         return cls.of(loop, replace(system, d=system.d + np.array([0, input_lsb / 2, 0])))
 

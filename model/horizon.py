@@ -29,7 +29,7 @@ _CORRECTION_DELAY = 3
 
 @dataclass(frozen=True)
 class Search:
-    """What a sequence of levels costs."""
+    """The cost function on sequences of output levels."""
 
     taps: tuple[float, ...]  # one for each sample of the horizon
     levels: int
@@ -76,7 +76,7 @@ class Modulator:
 
     @cached_property
     def runaway(self) -> float:
-        """The first entry of d, past which the loop has overloaded."""
+        """The magnitude of d's first entry past which the loop counts as overloaded."""
         error = 2 + 2 * peak_gain(self.weight.ntf) * (1 + self.search.penalty)
         return float(np.ceil(self.search.middle + error))
 

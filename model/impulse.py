@@ -22,7 +22,7 @@ def pole_radius(ntf: Transfer) -> float:
 
 
 def decay_length(ntf: Transfer, nepers: float = 20) -> int:
-    """The samples in which the slowest pole dies away, within reason."""
+    """The samples in which the slowest pole decays by `nepers`, capped near _LONGEST."""
     slowest = nepers / max(1 - pole_radius(ntf), nepers / _LONGEST)
     return math.ceil(slowest) + len(ntf.poles)
 
@@ -37,7 +37,7 @@ def _section(top: Floats, bottom: Floats) -> StateSpace:
 
 
 def state_space(transfer: Transfer) -> StateSpace:
-    """Of one with as many zeros as poles."""
+    """A cascade of second-order sections, for a transfer with as many zeros as poles."""
     sections = map(_section, quadratics(transfer.zeros), quadratics(transfer.poles))
     return reduce(StateSpace.then, sections, StateSpace.static(np.eye(1) * transfer.gain))
 
@@ -72,11 +72,11 @@ def star_norm(ntf: Transfer) -> tuple[float, float]:
 def l1_safe_input(
     l1: float, levels: int, dither_span: float, stf: Transfer, rounding: float = 0.0
 ) -> float | None:
-    """The input up to which the quantiser's error cannot grow, rounded down to three places.
+    """The largest input that the l1 norm proves cannot overload the quantiser, to three places.
 
     `rounding` is how far an input can move as it becomes a word.
     """
-    # A delay does not change an l1 norm, so the signal's transfer is given as many zeros as poles.
+    # A delay does not change an l1 norm, so the STF is given as many zeros as poles.
     padded = Transfer((0j,) * len(stf.poles), stf.poles, stf.gain)
     room = 1 - (l1 - 2) * (1 + dither_span) / (levels - 1)
     level = np.clip((room / l1_norm(padded) if stf.poles else room) - rounding, 0, 1)

@@ -48,7 +48,7 @@ class FloatFilter:
         self._states: list[Complexes] = []
 
     def filtered(self, samples: Floats) -> Floats:
-        """Goes on from the last call."""
+        """Filters a block, keeping the state from the last call."""
         signal, rows = samples * self._gain, samples.shape[:-1]
         self._states = self._states or [
             np.zeros((*rows, len(top) - 1), complex) for top, _ in self._stages

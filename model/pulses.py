@@ -1,4 +1,4 @@
-"""How a bridge makes each level: one pulse, centred in the sample, from one of its legs."""
+"""Centred PWM: a bridge makes each level as one pulse in the sample, from one of its legs."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ class Pulses:
     clocks: int  # in a sample
     is_full: bool
     dead: int
-    shortest: int  # that a switch is on
+    shortest: int  # the minimum on-time of a switch
 
     def widths(self, code: int) -> tuple[int, int]:
         """How long each leg is high."""

@@ -140,7 +140,7 @@ class Shaper:
 
     @property
     def radius(self) -> float:
-        """Of the largest pole. Quick, and rough where poles coincide."""
+        """The largest pole radius. It is quick to find, and inexact where poles coincide."""
         if self.is_fir:
             return 0.0
         return float(np.abs(np.linalg.eigvals(self._transition(self.backward))).max())

@@ -85,7 +85,10 @@ class ToneBench:
         return [each.sqnr_db if each and not each.overloads else None for each in results]
 
     def skewed_sqnr_db(self, amplitude: float, skew: float) -> float:
-        """At a one-bit pin whose rising edges come `skew` of a sample late, less its offset."""
+        """The SQNR at a one-bit pin whose rising edges are `skew` of a sample late.
+
+        The DC offset that this adds is not counted.
+        """
         codes, _ = self.new_loop().process(tone(amplitude, fft_bin := tone_bin(self.band)))
         lost = 2 * min(skew, 1) * (np.diff(codes)[SETTLE - 1 :] > 0)
         values = code_values(codes[SETTLE:], self.levels) - (lost - lost.mean())

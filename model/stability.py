@@ -1,4 +1,4 @@
-"""Finds by simulation how large an input a loop survives, and whether it comes back."""
+"""Finds a loop's maximum stable amplitude (MSA) by simulation, and its recovery from overload."""
 
 from bisect import bisect_left
 from concurrent.futures import Executor
@@ -28,9 +28,11 @@ def is_stable(new_loop: LoopFactory, amplitude: float, band: Band, length: int =
 def stays_stable_near(
     new_loop: LoopFactory, amplitude: float, band: Band, levels: int, blocks: int, pool: Executor
 ) -> bool:
-    """Whether the carrier holds at each of many levels round `amplitude`, for `blocks` records.
+    """Whether the loop is stable on the carrier at many levels round `amplitude`.
 
-    One level says little: a loop can lock into a cycle there, and overload just below it.
+    Each level runs for `blocks` records.
+
+    One level says little: a loop can lock into a limit cycle there, and overload just below it.
     """
     top = min(amplitude + _NEAR[1], max(amplitude, _HIGHEST))
 
@@ -43,7 +45,7 @@ def stays_stable_near(
 
 
 def optimistic_stable_input(new_loop: LoopFactory, band: Band) -> float:
-    """The largest amplitude that passes a short test, which flatters."""
+    """An optimistic estimate of the MSA: the largest amplitude that passes a short test."""
 
     def fails(hundredths: int) -> bool:
         return not is_stable(new_loop, hundredths / 100, band, 4 * RECORD)
@@ -52,12 +54,12 @@ def optimistic_stable_input(new_loop: LoopFactory, band: Band) -> float:
 
 
 def estimated_stable_input(new_loop: LoopFactory, band: Band) -> float:
-    """Near `stable_input`, at a twentieth of its cost."""
+    """An estimate of `stable_input`, at a twentieth of its cost."""
     return max(round(optimistic_stable_input(new_loop, band) - _SHORT_TEST_OPTIMISM, 2), 0)
 
 
 def stable_input(new_loop: LoopFactory, band: Band, wanted: float | None = None) -> float:
-    """An amplitude that passes the long test, EDGE_MARGIN below the first that fails it.
+    """The MSA as it is stated: it passes the long test, EDGE_MARGIN below the largest that does.
 
     `wanted` is taken instead if it is larger and passes. The result is 0 if nothing does.
     """
@@ -75,7 +77,7 @@ def stable_input(new_loop: LoopFactory, band: Band, wanted: float | None = None)
 
 
 def recovery_input(new_loop: LoopFactory, band: Band, top: float) -> float | None:
-    """The largest input, up to `top`, at which the loop settles by itself after abuse.
+    """The largest input, up to `top`, at which the loop recovers from overload by itself.
 
     Full-scale steps give way at once to the band's carrier. Overloads must end within SETTLE
     samples. The result is None if they go on even in silence.

@@ -28,13 +28,13 @@ def tone_bin(band: Band, record: int = RECORD) -> int:
 
 
 def slow_bin(band: Band, offset: int = LOW_BIN, record: int = RECORD) -> int:
-    """The bin of a tone that is as slow, seen from the band's centre, as one on bin `offset`."""
+    """The bin that lies `offset` bins from the band's centre: above it, unless it is high-pass."""
     return round(band.center * record) + (-offset if band.high == 0.5 else offset)
 
 
 @lru_cache(maxsize=4)
 def _period(fft_bin: int, record: int) -> Floats:
-    # The phase is reduced in integers: a large argument would cost the sine its last digits.
+    # The phase is reduced in integers: a large argument would cost the sine its precision.
     return np.sin(2 * np.pi * (np.arange(record) * fft_bin % record) / record)
 
 
@@ -56,7 +56,7 @@ def repeated(block: Floats, count: int) -> Iterator[Floats]:
 
 
 def carrier(band: Band) -> Floats:
-    """What a constant is to a low-pass band: RECORD samples of a cosine at the band's centre."""
+    """RECORD samples of DC for a low-pass band, or else of a cosine at the band's centre."""
     if not band.center:
         return np.ones(RECORD)
     return np.cos(2 * np.pi * (np.arange(RECORD) * slow_bin(band, 0) % RECORD) / RECORD)

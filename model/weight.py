@@ -69,7 +69,7 @@ class Weight:
 
     @cached_property
     def ntf(self) -> Transfer:
-        """1/W, which shapes the noise."""
+        """The NTF, which is 1/W."""
         zeros = roots_of_loop(self._change(self.leak))
         return Transfer.from_roots(zeros, roots_of_loop(self._change(np.add(self.feed, self.leak))))
 

@@ -66,7 +66,10 @@ class Arc:
 
 
 def minimise(cost: cp.Expression, constraints: Sequence[cp.Constraint]) -> bool:
-    """Whether the variables now hold a candidate. The caller must check it: no status is proof."""
+    """Solves the problem, and returns whether the variables now hold a candidate.
+
+    The caller must check the candidate: no solver status is taken as proof.
+    """
     problem = cp.Problem(cp.Minimize(cost), list(constraints))
     try:
         with warnings.catch_warnings():

@@ -1,4 +1,4 @@
-"""A proof that no filter of some order meets a mask, and its check.
+"""An infeasibility certificate, which proves that no filter of some order meets a mask.
 
 Let B hold the necessary conditions at a few frequencies, each times a positive weight, so that a
 filter's coordinates v would have B v >= 0. Then the sum of B v is at least its length, and so at

@@ -74,7 +74,7 @@ class Curve:
 
     @property
     def first_slope(self) -> float:
-        """The power of w that it follows near 0."""
+        """The log-log slope as w tends to 0."""
         return float(self.powers[self.roots == 0].sum())
 
     @property
@@ -106,7 +106,7 @@ class Axis:
         return np.divide(w, self.radians)
 
     def curve(self, transfer: Transfer) -> Curve:
-        """Its sign is dropped."""
+        """The transfer function on the axis w, without the sign of its gain."""
         if not self.is_discrete:
             return Curve.of(math.log(abs(transfer.gain)), transfer.zeros, transfer.poles)
         # z - r is (1 + r) (s - (r - 1) / (r + 1)) / (1 - s), or 2 / (1 - s) if r is -1.
@@ -124,7 +124,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Factored:
-    """A filter in s, whose gain would overflow a float unless it were kept as a logarithm."""
+    """Zeros, poles and gain in s. The gain is kept as a logarithm, as it could overflow a float."""
 
     level: float
     zeros: tuple[complex, ...]

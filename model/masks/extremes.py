@@ -82,7 +82,7 @@ def largest_log_gain(curve: Curve, low: float, high: float) -> Extreme:
 
 
 def largest_phase(curve: Curve, low: float, high: float) -> Extreme:
-    """Of a curve with its roots left of the axis or at 0."""
+    """The curve's roots must lie left of the axis or at 0. Otherwise the bound is infinite."""
     if ((curve.roots.real >= 0) & (curve.roots != 0)).any():
         return Extreme(math.inf, low)
     return _largest(curve, low, high, is_phase=True)

@@ -28,7 +28,7 @@ def log_distances(w: Floats, nodes: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Basis:
-    """Polynomials in w^2, each of which is exp(level) at one node and 0 at the others.
+    """A Lagrange basis in w^2: each polynomial is exp(level) at one node and 0 at the others.
 
     Their values are products, which keep their digits over any number of decades.
     """
@@ -93,19 +93,19 @@ class Family:
 
     @property
     def known(self) -> Factored:
-        """The factors that all of them have."""
+        """The factors that every filter of the family has: forced zeros at 0, and given poles."""
         return Factored.of(0, [0] * self.mask.forced_zeros[0], self.given_poles)
 
     @property
     def node_counts(self) -> tuple[int, int]:
-        """The coordinates of the two polynomials. With none for the first, there is no filter."""
+        """How many coordinates each polynomial has. If the first has none, there is no filter."""
         if self.mask.is_of_phase:
             degree = self.order + self.free_poles
             return degree // 2 + 1, (degree + 1) // 2
         return max(self.order - sum(self.mask.forced_zeros) + 1, 0), self.free_poles + 1
 
     def necessary(self, w: Floats, sides: Floats) -> Conditions:
-        """What holds of every one of them that meets the mask, whether stable or not."""
+        """Conditions on every filter of the family that meets the mask, stable or not."""
         w = self.mask.at_the_very_ends(w)
         known, (lower, upper) = self.known.curve, (self.mask.envelope(s, w) for s in (LOWER, UPPER))
         limits = np.where(sides == UPPER, upper, lower)

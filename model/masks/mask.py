@@ -77,7 +77,7 @@ class Mask:
 
     @cached_property
     def edges(self) -> Floats:
-        """Those that are neither 0 nor infinite."""
+        """The band edges that are neither 0 nor infinite."""
         ends = np.unique([end for limit in self.limits for end in (limit.low, limit.high)])
         return ends[(ends > 0) & (ends < math.inf)]
 
@@ -115,20 +115,20 @@ class Mask:
 
     @cached_property
     def forced_zeros(self) -> tuple[int, int]:
-        """How many a filter must have at w = 0 and at infinity, to follow the upper bounds."""
+        """How many zeros a filter needs at w = 0 and at infinity, to follow the upper bounds."""
         uppers = self.on_side(UPPER)
         first = [limit.curve.first_slope for limit in uppers if not limit.low]
         last = [-limit.curve.last_slope for limit in uppers if limit.high == math.inf]
         return math.ceil(max([0, *first])), math.ceil(max([0, *last]))
 
     def frequency(self, w: float) -> float:
-        """To six digits. The far tails, where nothing changes any more, count as the ends."""
+        """w in the spec's unit, to six digits. The far tails count as the ends of the axis."""
         sizes = self.edges if self.edges.size else np.ones(1)
         w = 0 if w < 1e-6 * sizes[0] else math.inf if w > 1e6 * sizes[-1] else w
         return float(f"{self.axis.frequency(w):.6g}")
 
     def clearances(self, transfer: Transfer) -> list[Clearance]:
-        """Proved for every frequency, from the roots alone."""
+        """The margin to each bound, proved for every frequency from the roots alone."""
         response, found = self.axis.curve(transfer), []
         for limit in self.limits:
             worst = limit.worst_excess(response)

@@ -1,1 +1,1 @@
-"""A class-D modulator: its weight and switching penalty, and the input that is proved safe."""
+"""The proof of a class-D modulator's safe input level."""

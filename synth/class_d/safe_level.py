@@ -25,7 +25,7 @@ _SLACK = 1e-6
 
 @dataclass(frozen=True)
 class Decisions:
-    """A loop as its search sees it, in steps.
+    """The linear system that feeds the modulator's search, in quantiser steps.
 
     The inputs of `system` are e, the signal in full scale, and then any that stay within +-1. Its
     outputs are d[1], then z, and then any that must stay within `guards`. Half a candidate's cost
@@ -96,7 +96,7 @@ class _Prover:
         return rows, bounds
 
     def weights(self, case: tuple[int, int], limit: float) -> tuple[Floats, float]:
-        """For the inequalities, and the level that they seem to prove."""
+        """The LP's multipliers for the inequalities, and the input that they seem to prove."""
         rows, bounds = self.inequalities(case, limit)
         reach = np.vstack([limit * self.from_error, self.from_others, self.from_signal])
         signals = len(self.from_signal)
@@ -122,7 +122,10 @@ class _Prover:
         return np.maximum(result.x[: len(rows)], 0), float(gain @ result.x)
 
     def best_of(self, limits: Floats) -> int | None:
-        """The limit that seems to prove the most. A case is tried only while that could change."""
+        """The index of the limit on e that seems to prove the largest input.
+
+        A case is solved only while it could still change that choice.
+        """
         levels = np.full(len(limits), np.inf)
         untried = [set(self.cases) for _ in limits]
         while levels[best := int(levels.argmax())] > 0 and untried[best]:
@@ -159,7 +162,7 @@ def safe_level_at(decisions: Decisions, error_limit: float) -> SafeLevel | None:
 
 
 def safe_level(decisions: Decisions) -> SafeLevel | None:
-    """With the best limit on e that is found. None if there is no proof."""
+    """The safe input, at the best limit on e that is found. None if there is no proof."""
     prover = _Prover(decisions)
     # Just above half a step, and what the penalty adds to it at a horizon of 1.
     least, most = 0.50002, 4 * (1 + decisions.search.penalty)
@@ -170,6 +173,7 @@ def safe_level(decisions: Decisions) -> SafeLevel | None:
             return None
         least, most = limits[max(best - 1, 0)], limits[min(best + 1, _GRID - 1)]
         chosen = float(limits[best])
-    # The best limit lies at the edge of a cliff, which the solver's rough picture can misplace.
+    # The proof fails abruptly just below the best limit, and the LP's lumped responses can
+    # misplace that point. So slightly larger limits are tried too.
     found = (safe_level_at(decisions, chosen * margin) for margin in (1, 1.003, 1.01, 1.03, 1.1))
     return next(filter(None, found), None)

@@ -1,1 +1,1 @@
-"""Filters from masks."""
+"""Synthesis of minimum-phase filters from magnitude or phase masks."""

@@ -1,4 +1,4 @@
-"""A point well inside a set of linear conditions.
+"""A primal-dual interior-point method that stops well inside a set of linear inequalities.
 
 A solver's optimum is a corner, which puts a pole on the axis for the smallest gain in margin and
 leaves the next step nowhere to go. So this follows the central path, and stops part of the way.
@@ -20,11 +20,11 @@ _SHORTFALL = 0.2
 class Centre:
     point: Floats
     slack: float
-    active: NDArray[np.intp]  # the rows that hold it back the most
+    active: NDArray[np.intp]  # the rows that limit the slack the most
 
 
-def _reach(values: Floats, changes: Floats) -> float:
-    """The share of a step that keeps the values positive."""
+def _step_length(values: Floats, changes: Floats) -> float:
+    """The step length, at most 1, that keeps the values positive."""
     return 1 / max(1.0, float((-changes / values).max()) / 0.95)
 
 
@@ -53,18 +53,21 @@ def centre(rows: Floats, shares: Floats, total: Floats, settles: bool) -> Centre
         change = cho_solve(factor, goal + matrix.T @ target)
         room_change = matrix @ change
         weight_change = target - weights - weights / room * room_change
-        primal, dual = _reach(room, room_change), _reach(weights, weight_change)
+        primal, dual = _step_length(room, room_change), _step_length(weights, weight_change)
         unknowns, room = unknowns + primal * change, room + primal * room_change
         weights, unsettled = weights + dual * weight_change, unsettled * (1 - dual)
     point = start + free @ unknowns[:-1]
     if settles and (rows @ point > 0).all():
-        point = _middle(rows, total, point)
+        point = _analytic_centre(rows, total, point)
     active = np.argsort(-weights * shares)[: total.size + 1]
     return Centre(point, float(unknowns[-1]), active) if np.isfinite(point).all() else None
 
 
-def _middle(rows: Floats, total: Floats, inside: Floats) -> Floats:
-    """The v with `total` v = 1 whose `rows` v have the largest product, from one `inside`."""
+def _analytic_centre(rows: Floats, total: Floats, inside: Floats) -> Floats:
+    """The analytic centre: the v with `total` v = 1 whose `rows` v have the largest product.
+
+    Newton's method starts from the point `inside`.
+    """
     matrix, point = rows @ (free := null_space(total[None])), inside
     for _ in range(_MOST_STEPS):
         scaled = matrix / (rows @ point)[:, None]

@@ -16,18 +16,18 @@ from ...model.masks.curve import Factored
 from ...model.masks.family import Basis, Family
 from .frequencies import Frequencies
 
-# The share of the slack that a condition gets if it is there only to keep the filter sound.
+# The share of the slack for a condition that is not the mask's, and only keeps the filter valid.
 SOFT = 0.01
 _MOST_STEPS = 80
 _PATIENCE = 6
-# The share of the margin that is kept, and how much calmer the poles must then become.
+# The share of the margin that is kept, and the factor by which the least damping must then rise.
 _TRADES = ((0.998, 10), (0.98, 10), (0.8, 100))
 
 
 @dataclass(frozen=True)
 class Attempt:
     free: Factored  # the filter without the family's known factors
-    margin: float  # in nepers or radians, as far as it was seen
+    margin: float  # in nepers or radians, on a frequency grid and so not proved
     tight: Floats  # the w at which it comes nearest to a limit
 
 
@@ -35,7 +35,7 @@ class Attempt:
 class Step:
     attempt: Attempt
     aim: float  # the margin that the program's own solution had at its frequencies
-    active: Floats  # the w whose conditions held it back
+    active: Floats  # the w of the active constraints
 
 
 class Problem(ABC):
@@ -60,17 +60,20 @@ class Problem(ABC):
     @abstractmethod
     def whole(self, attempt: Attempt) -> Factored: ...
 
-    def _calmness(self, attempt: Attempt) -> float:
-        """Small if a pole is near the axis or far from the mask, which costs hardware bits."""
+    def _least_damping(self, attempt: Attempt) -> float:
+        """The least damping ratio of any pole, 1 / (2 Q), scaled down for a pole far from the mask.
+
+        A small value costs word length in hardware.
+        """
         poles, frequencies = np.array(attempt.free.poles, complex), self.frequencies
         sizes = np.abs(poles)
         scales = np.maximum(np.maximum(sizes, frequencies.lowest), sizes**2 / frequencies.highest)
         return float((-np.real(poles) / scales).min(initial=1))
 
     def calmed(self, best: Attempt, wanted: Floats) -> Attempt:
-        """Starts again for a little less margin, if that is all that a wild pole earns."""
+        """Trades a little margin for a lower pole Q, if a new descent lowers it by enough."""
         for share, gain in _TRADES:
-            if (calmness := self._calmness(best)) > 0.02:
+            if (damping_before := self._least_damping(best)) > 0.02:
                 break
             last, found, recent = self.start(), [best], [wanted]
             while len(recent) < 16 and len(found) < 4:
@@ -79,8 +82,11 @@ class Problem(ABC):
                     break
                 recent.append((last := step.attempt).tight)
                 found += [last] if last.margin >= (1.5 * share - 0.5) * best.margin else []
-            if self._calmness(calmest := max(found, key=self._calmness)) > gain * calmness:
-                return calmest
+            if (
+                self._least_damping(most_damped := max(found, key=self._least_damping))
+                > gain * damping_before
+            ):
+                return most_damped
         return best
 
     def best(self, enough: float = np.inf) -> tuple[Attempt, Floats]:

@@ -1,4 +1,4 @@
-"""Where on the axis w a step looks. These follow the last filter, and prove nothing."""
+"""The frequency grids on which a step imposes the mask. They adapt, and prove nothing."""
 
 from itertools import pairwise
 
@@ -37,7 +37,7 @@ class Frequencies:
         return np.union1d(w[np.abs(w[:, None] / self._marks - 1).min(axis=1) > 1e-9], self._marks)
 
     def fine(self, roots: Complexes) -> Floats:
-        """Enough to show every peak of a filter with these roots."""
+        """A grid that resolves every peak of a filter with these roots."""
         roots = np.concatenate([roots, self._roots])
         roots = roots[roots.imag > -roots.real]
         spread = np.sinh(np.linspace(-4, 4, 17))
@@ -45,7 +45,7 @@ class Frequencies:
         return self._with_marks(np.concatenate([self._base, near.ravel()]))
 
     def coarse(self, bases: tuple[Basis, Basis], wanted: Floats) -> Floats:
-        """A few between each two nodes, since the polynomials can turn about once in each gap."""
+        """A few points between each two nodes, as the polynomials can turn about once in a gap."""
         stops = np.unique(np.concatenate([self._marks, *(basis.nodes for basis in bases)]))
         places = np.searchsorted(base := np.sort(self._base), stops)
         between = np.linspace(places[:-1], places[1:], 5)[1:-1].astype(int).ravel()

@@ -1,4 +1,4 @@
-"""The step for a mask on the gain, and the spectral factorisation of its result."""
+"""The linear program for a magnitude mask, and the spectral factorisation of its result."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _CEILING_PLAY = 0.05
 
 
 def left_factor(basis: Basis, coordinates: Floats) -> Complexes:
-    """The roots in s of the stable polynomial whose squared gain this is."""
+    """Spectral factorisation: the roots in s of the stable polynomial with this squared gain."""
     evaluate = evaluator(basis, coordinates)
 
     def newton_step(x: Complexes) -> Complexes:
@@ -52,7 +52,8 @@ class MagnitudeProblem(Problem):
     It lies `freedom` nepers above the mask's highest level, and rises with the margin.
     """
 
-    # The best filters that miss a mask widely have poles on the axis, so it is not neared by them.
+    # No step aims at a negative margin: the best filters that miss a mask widely have poles on
+    # the axis.
     least_aim = 0.0
 
     def __init__(self, family: Family, freedom: float) -> None:
@@ -65,13 +66,13 @@ class MagnitudeProblem(Problem):
         self._ceiling = levels.max() + freedom
 
     def _limits(self, w: Floats) -> tuple[Floats, Floats, Floats]:
-        """On the free part: the lower and upper bounds, and the ceiling."""
+        """The lower bound, the upper bound and the ceiling, with the known factors divided out."""
         lower, upper = (self.family.mask.envelope(side, w) for side in (LOWER, UPPER))
         ceiling, known = np.where(np.isinf(upper), self._ceiling, np.inf), self._known.log_gain(w)
         return lower - known, upper - known, ceiling - known
 
     def _judged(self, zeros: Complexes, poles: Complexes) -> Attempt:
-        """With the gain that leaves as much room above as below."""
+        """Measures the margin of these roots, at the gain that centres them between the bounds."""
         shape = Factored.of(0, zeros, poles)
         curve, fine = shape.curve, self.fine(shape)
         worst, tight = [], [np.abs(zeros.imag[zeros.imag > -10 * zeros.real])]

@@ -1,4 +1,4 @@
-"""The step for a mask on the phase.
+"""The linear program for a phase mask.
 
 The roots of N(s) D(-s) left of the axis are the zeros, and the others, mirrored, are the poles.
 A step keeps the phase near the last filter's at every frequency. So no root crosses the axis, the
@@ -41,7 +41,7 @@ def _roots(bases: tuple[Basis, Basis], coordinates: Floats, sizes: Floats) -> Co
 
 
 class PhaseProblem(Problem):
-    """`end_zeros` lie at 0 and at infinity.
+    """`end_zeros` counts the zeros at w = 0 and at infinity.
 
     Between its bands the phase may pass the mask's extremes by `freedom`, in radians.
     """
@@ -125,7 +125,7 @@ class PhaseProblem(Problem):
         return Step(attempt, attempt.margin, once[solved.active % once.size])
 
     def whole(self, attempt: Attempt) -> Factored:
-        """With a peak gain of 1."""
+        """The filter with its known factors, scaled to a peak gain of 1."""
         shape = attempt.free * self._known
         peak = largest_log_gain(shape.curve, 0, np.inf).bound
         return Factored(-peak, shape.zeros, shape.poles)

@@ -11,7 +11,7 @@ _PULL = 1e-3
 
 
 def _roots(logs: Floats) -> Complexes:
-    """Of factors s^2 + 2 zeta size s + size^2, and of a last s + size if the count is odd."""
+    """The roots of factors s^2 + 2 zeta size s + size^2, and of s + size if the count is odd."""
     pairs = np.exp(logs[: logs.size // 2 * 2]).reshape(-1, 2)
     sizes, zetas = pairs.T
     spread = np.sqrt(zetas.astype(complex) ** 2 - 1)

@@ -1,4 +1,4 @@
-"""Bases that suit a polynomial of known size, and the roots of one given in such a basis."""
+"""Well-conditioned Lagrange bases for polynomials in w^2, and root finding in such a basis."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from ...model.arrays import Complexes, Floats
 from ...model.masks.family import Basis, log_distances
 
 Evaluated = tuple[Complexes, Complexes, Complexes]
-"""A logarithm, and the value and the derivative over its exponential."""
+"""The logarithm of a scale, and then the value and the derivative, each divided by that scale."""
 
 
 def basis_for(count: int, w: Floats, sizes: Floats) -> Basis:
@@ -33,7 +33,7 @@ def basis_for(count: int, w: Floats, sizes: Floats) -> Basis:
 
 
 def evaluator(basis: Basis, coordinates: Floats) -> Callable[[Complexes], Evaluated]:
-    """For complex values of w^2."""
+    """A function that gives the polynomial and its derivative at complex values of w^2."""
     logs, signs = basis.leading
 
     def evaluate(x: Complexes) -> Evaluated:

@@ -1,4 +1,4 @@
-"""Looks for a certificate that no filter of a family meets its mask."""
+"""Looks for an infeasibility certificate: a proof that no filter of a family meets its mask."""
 
 import numpy as np
 from scipy.linalg import qr
@@ -34,7 +34,7 @@ def _most_slack(rows: Floats, total: Floats) -> tuple[Floats, Floats] | None:
 
 
 def refute(problem: Problem, best: Attempt, tight: Floats) -> Certificate | None:
-    """From the multipliers of a step that asks for a margin of 0, and for nothing else."""
+    """Builds it from the dual solution of a linear program on the necessary conditions alone."""
     family, mask = problem.family, problem.family.mask
     bases = problem.bases(best, 0, family.node_counts)
     once = problem.frequencies.coarse(bases, tight)

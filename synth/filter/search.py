@@ -31,7 +31,7 @@ _NOTCH_WIDTHS = (1e-5, 1e-6)
 
 @dataclass(frozen=True)
 class Outcome:
-    """With neither a filter nor a certificate, the search gave up."""
+    """The result at one order. With neither a filter nor a certificate, the search gave up."""
 
     order: int
     transfer: Transfer | None = None  # proved to meet the mask
@@ -40,7 +40,7 @@ class Outcome:
 
 
 def _problems(family: Family) -> Iterator[list[Problem]]:
-    """Alternatives, with ever more freedom."""
+    """Groups of problems, each allowing more freedom than the last where the mask has no bound."""
     mask = family.mask
     if mask.is_of_phase:
         ends = product(*(end_zero_counts(mask, w)[:3] for w in (0.0, math.inf)))
@@ -62,7 +62,7 @@ def _proved(problem: Problem, attempt: Attempt) -> Outcome | None:
 
 
 def solve(family: Family, is_final: bool = True) -> Outcome:
-    """Unless it `is_final`, any filter that meets the mask will do."""
+    """The filter with the most margin, or unless `is_final` any filter that meets the mask."""
     for share in _NOTCH_WIDTHS:
         if (mask := family.mask.widened(share)).edges.size > family.mask.edges.size:
             found = _solved(replace(family, mask=mask), is_final)
@@ -91,7 +91,10 @@ def _solved(family: Family, is_final: bool) -> Outcome:
 def lowest_order(
     family: Callable[[int], Family], least: int, most: int
 ) -> tuple[Outcome, Outcome | None]:
-    """The best filter of the lowest order found, or else the outcome at `most`; and that below."""
+    """The best filter of the lowest order found, and the outcome at the order below.
+
+    If no order has a filter, the first is the outcome at `most`.
+    """
     tried = cache(lambda order: solve(family(order), is_final=False))
     failed, order = least - 1, min(max(least, 2), most)
     while not tried(order).transfer:

@@ -1,1 +1,1 @@
-"""A modulator's NTF: the best within its criteria, and the search for the best SQNR."""
+"""NTF synthesis: the optimum under stability criteria, and the search for the best SQNR."""

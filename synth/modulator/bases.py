@@ -60,7 +60,7 @@ class Basis:
         return Arc(self.band, self.frequencies, self.values)
 
     def coordinates(self, values: Complexes) -> Floats:
-        """Of functions given by their values at `points`."""
+        """The coordinates of functions that are given by their values at `points`."""
         return ((self.values.conj().T * self.weights) @ values).real
 
 
@@ -86,7 +86,7 @@ class CircleBasis(Basis):
         return np.column_stack([states, np.ones(len(points))]).astype(complex)
 
     def impulse_responses(self, length: int) -> Floats:
-        """A row for each sample."""
+        """The impulse response of each basis function in a column, with a row for each sample."""
         order = len(self._b)
         responses = np.zeros((length, order + 1))
         responses[0, -1] = 1

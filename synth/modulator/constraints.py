@@ -38,7 +38,10 @@ def _disc(step: Step, disc: Disc, relaxed: Scalar) -> Constraints:
 
 
 def _later_power(step: Step, radius: float, most: float, relaxed: Scalar) -> Constraints:
-    """The sum of (h[k] / radius^k)^2 from k = 1: the mean of |n / d - 1|^2 on that circle."""
+    """Bounds the sum of (h[k] / radius^k)^2 from k = 1, for the NTF's impulse response h.
+
+    That sum is the mean of |n / d - 1|^2 on the circle of that radius.
+    """
     rule = CircleBasis(tuple(pole / radius for pole in step.ntf.poles))
     points = radius * rule.points + (radius - 1)
     top = (step.numerator(points) - step.denominator(points)) * np.sqrt(rule.weights / most)[
@@ -80,7 +83,9 @@ def _correlation(first: Complexes, second: Complexes) -> Floats:
 
 
 class _End:
-    """The loop D = n + K (d - n) at one end of a range of gains, and a function C like it.
+    """The characteristic polynomial D = n + K (d - n) at one end of a range of quantiser gains.
+
+    `common` is a basis for the function C of `_gain_range`.
 
     Both are taken over the present D, whose roots come close to the circle.
     """
@@ -137,7 +142,10 @@ def _gain_range(step: Step, gains: GainRange) -> Constraints:
 def constraints_for(
     step: Step, criterion: Criterion, relaxed: Scalar, caution: float
 ) -> Constraints:
-    """`relaxed` multiplies the square of its limit. A range of gains is never relaxed."""
+    """The LMIs of one criterion.
+
+    `relaxed` multiplies the square of its limit. A range of gains is never relaxed.
+    """
     match criterion:
         case Disc():
             return _disc(step, criterion, relaxed)

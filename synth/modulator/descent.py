@@ -23,8 +23,8 @@ from .starts import starts
 from .step import Step
 
 _MAX_STEPS = 80
-_SHARES = (1, 0.9, 0.5, 0.1)
-# While the criteria are still broken, how much the depth counts beside them.
+_STEP_LENGTHS = (1, 0.9, 0.5, 0.1)
+# While a criterion is still violated, the weight of the in-band objective beside the violation.
 _DEPTH_WEIGHTS = (1e-2, 1e-4)
 _CAUTIONS = (1e-3, 1e5)
 
@@ -33,7 +33,7 @@ class _Descent:
     def __init__(self, problem: Problem, ntf: Transfer) -> None:
         self.problem, self.ntf, self._caution = problem, ntf, 1.0
         self._kept = [each for each in problem.criteria if each.holds(ntf)]
-        self._is_unsafe = any(isinstance(each, L1Norm) for each in problem.criteria)
+        self._has_l1_bound = any(isinstance(each, L1Norm) for each in problem.criteria)
 
     def _solved(self, depth_weight: float | None) -> Step | None:
         step = Step(self.ntf, self.problem)
@@ -55,13 +55,13 @@ class _Descent:
             if depth_weight and score <= 0:
                 return
             before, taken, step = score, 0, self._solved(depth_weight)
-            for share in _SHARES:
+            for share in _STEP_LENGTHS:
                 if step and (found := score_db(candidate := step.result(share))) < score:
                     self.ntf, score, taken = candidate, found, share
                     break
             self._caution = float(np.clip(self._caution * (0.5 if taken == 1 else 4), *_CAUTIONS))
             stalls = stalls + 1 if before - score < self.problem.converged_db else 0
-            if stalls > 3 * self._is_unsafe:
+            if stalls > 3 * self._has_l1_bound:
                 return
 
     def _excess_db(self, ntf: Transfer) -> float:
@@ -99,7 +99,10 @@ def _unmet(problem: Problem, found: list[Transfer]) -> InfeasibleError:
 
 
 def local_optima(problem: Problem, start: Transfer | None = None) -> list[Transfer]:
-    """One or more, deepest first. `start` replaces the usual starts, unless it leads nowhere."""
+    """One or more locally optimal NTFs, with the most in-band attenuation first.
+
+    `start` replaces the usual starting points, unless it leads to no feasible NTF.
+    """
     if not any(isinstance(each, Disc) and each.band == WHOLE for each in problem.criteria):
         # A bound on the whole circle is also what keeps the poles inside it.
         problem = replace(problem, criteria=(*problem.criteria, peak_bound(MAX_HINF)))

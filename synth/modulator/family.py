@@ -1,8 +1,9 @@
-"""NTFs of rising aggressiveness: the least in-band power under a bound on H2 and one on Hinf.
+"""NTFs of rising aggressiveness: the least in-band power under an H2 bound and an Hinf bound.
 
-The power gain predicts a loop's stable range better than the peak gain does, and the two together
-better still. An index sets the H2 bound, and a shape sets the Hinf bound as a power of that. One
-more shape is the classical NTF, which rings less, and at low orders is as good or better.
+The power gain (H2 squared) predicts the maximum stable amplitude better than the peak gain (Hinf)
+does, and the two together better still. An index sets the H2 bound, and a shape is the exponent
+that gives the Hinf bound from it. One more shape is the classical NTF with maximally flat poles,
+which rings less, and at low orders is as good or better.
 """
 
 import math
@@ -48,7 +49,7 @@ class Family:
         return any(self._made.values())
 
     def member(self, shape: float, index: int) -> Member | None:
-        """None if the problem's own criteria need a bolder NTF."""
+        """None if none is found, as when the problem's own criteria need a more aggressive NTF."""
         if (shape, index) not in self._made:
             self._made[shape, index] = self._synthesised(shape, index)
         return self._made[shape, index]

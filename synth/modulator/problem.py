@@ -1,4 +1,4 @@
-"""What is asked of an NTF."""
+"""The NTF synthesis problem: an order, a band, an objective and stability criteria."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ class Problem:
     objective: str  # "peak" or "power"
     criteria: tuple[Criterion, ...]
     is_analogue: bool = False  # the NTF is then 1 at z = -1, and not at z = infinity
-    converged_db: float = 0.002  # a step that gains less is the last
+    converged_db: float = 0.002  # the descent stops once a step gains less than this
 
     def depth_db(self, ntf: Transfer) -> float:
         return in_band_db(ntf, self.band, self.objective)

@@ -1,4 +1,4 @@
-"""The member of the family with the best simulated SQNR that stays stable up to a given input."""
+"""Searches the NTF family for the best simulated SQNR that is stable up to a given input."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
@@ -23,7 +23,7 @@ _COARSE_STRIDE = 12
 
 @dataclass(frozen=True)
 class Trial:
-    """How an NTF is tried."""
+    """How a candidate NTF is simulated, and what it must pass."""
 
     loops: Callable[[Transfer], LoopFactory]
     levels: int
@@ -54,7 +54,7 @@ class Search:
         return not (is_stable(loops, top, self._band, RECORD) and self._holds(member, _SHORT))
 
     def _edge(self, shape: float) -> int:
-        """The boldest index that passes the short test, or -1."""
+        """The index of the most aggressive NTF that passes the short stability test, or -1."""
         guess, reach = (self._edges[0], 6) if self._edges else (h2_index_of(1.8), 40)
         low = high = min(max(guess, 0), self.family.top)
         while low >= 0 and self._fails(shape, low):
@@ -74,7 +74,10 @@ class Search:
         return self._scores[shape, index]
 
     def _explore(self, shape: float) -> None:
-        """A loop of low order is at its best well before it turns unstable, so look back too."""
+        """Scores one shape's NTFs, from the edge of stability towards less aggressive ones.
+
+        A loop of low order has its best SQNR well before it turns unstable.
+        """
         self._edges.append(edge := self._edge(shape))
         best, index = edge, edge
         while index >= 0 and (found := self._score(shape, index)) > self._score(shape, best) - 1.5:
@@ -88,7 +91,11 @@ class Search:
         return max(self._scores.values(), default=-np.inf)
 
     def _best_first(self) -> Iterator[Member]:
-        """Asking for the next one says that the last has failed, so a more timid one joins."""
+        """Yields the candidates by falling SQNR.
+
+        Asking for the next means that the last was unstable, so a less aggressive NTF of its shape
+        is added to the candidates.
+        """
         waiting, failures = set(self._scores), dict.fromkeys(self._shapes, 0)
         while waiting:
             shape, index = place = max(sorted(waiting), key=lambda each: self._scores[each])

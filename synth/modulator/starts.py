@@ -1,4 +1,4 @@
-"""NTFs to start from: families that run from no shaping to much, each as deep as is allowed."""
+"""Starting points for the NTF descent: classical families, as aggressive as the criteria allow."""
 
 from collections.abc import Callable, Iterator
 
@@ -83,8 +83,8 @@ def deepest(problem: Problem, family: Family, criteria: list[Criterion]) -> Tran
 
 
 def starts(problem: Problem) -> Iterator[Transfer]:
-    """Each keeps any range of gains, but may break other criteria."""
-    # The others ask for depth, and are left to the descent.
+    """Yields starting NTFs. Each meets any `gain_range`, but may violate other criteria."""
+    # Criteria that NTF = 1 violates ask for attenuation, and are left to the descent.
     ceilings = [each for each in problem.criteria if each.holds(Transfer())]
     sums = [each for each in ceilings if isinstance(each, L1Norm | StarNorm)]
     # Zeros on the circle ring for too long to meet these, however shallow the NTF is.

@@ -27,8 +27,11 @@ def _cones(top: cp.Expression, over: cp.Expression, tangent: cp.Expression) -> c
 
 
 class Step:
-    """The numerator moves in units of its present size in the band, `level`. At -120 dB it would
-    otherwise be below the solver's tolerance."""
+    """One convex subproblem, linearised at `ntf`.
+
+    The numerator moves in units of its present in-band magnitude, `level`. At -120 dB it would
+    otherwise be below the solver's tolerance.
+    """
 
     def __init__(self, ntf: Transfer, problem: Problem) -> None:
         self.ntf, self.problem, band = ntf, problem, problem.band

@@ -1,4 +1,4 @@
-"""What a shaper is judged by. Every size is for a step of 1.
+"""The norms and the cost of a noise-shaping filter R. Every size is for a step of 1.
 
 With H and G the closed loop's responses from an error on the link to the plant's outputs and to
 the quantiser's input, and |w| <= 1/2:

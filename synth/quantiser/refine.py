@@ -1,6 +1,6 @@
 """Moves a shaper's zeros and poles to a local optimum of the true norms, by SLSQP.
 
-An l1 norm has a corner wherever a sample is 0, and the optimum lies on several. So |y| is replaced
+An l1 norm has a kink wherever a sample is 0, and the optimum lies on several. So |y| is replaced
 by sqrt(y^2 + m^2), which is never less, and m shrinks from one round to the next.
 """
 

@@ -30,7 +30,7 @@ def best_fir(responses: Responses, goal: Goal, order: int) -> Shaper:
 
 
 def _reduced_poles(fir: Shaper, order: int) -> Complexes:
-    """Those of the balanced truncation, which is stable (Kung's method)."""
+    """The poles of the FIR's balanced truncation, which is stable (Kung's method)."""
     left, values, _ = np.linalg.svd(hankel(fir.forward))
     observed = left[:, :order]
     if values[order - 1] <= 1e-9 * values[0]:
@@ -38,13 +38,13 @@ def _reduced_poles(fir: Shaper, order: int) -> Complexes:
     return np.linalg.eigvals(observed[:-1].T @ observed[1:]).astype(complex)
 
 
-class _Ladder:
+class _OrderSearch:
     """Designs of each order start from those of the orders below, and from a long FIR."""
 
     def __init__(self, responses: Responses, goal: Goal) -> None:
         self.responses, self.goal = responses, goal
         self.long_fir = best_fir(responses, goal, LONG_FIR)
-        self.rungs = [[PLAIN_ROUNDING]]
+        self.best_by_order = [[PLAIN_ROUNDING]]
         slowest = 1.3 * (1 - responses.max_radius)
         count = min(math.ceil(math.log(0.4 / slowest, 3)), 5)
         self.new_poles = [-0.8, 0.0, *(1 - np.geomspace(0.4, slowest, count + 1))]
@@ -64,15 +64,15 @@ class _Ladder:
             plain = Shaper.from_roots(poles, poles)
             if plain.radius < self.responses.max_radius:
                 yield best_numerator(self.responses, self.goal, plain) or plain
-        additions = [(lower, [pole]) for lower in self.rungs[-1] for pole in self.new_poles]
+        additions = [(lower, [pole]) for lower in self.best_by_order[-1] for pole in self.new_poles]
         if order > 1:
-            lower = self.rungs[-2][0]
+            lower = self.best_by_order[-2][0]
             additions += [(lower, [pole, pole.conjugate()]) for pole in self._ringing_poles()]
         for lower, added in additions:
             yield Shaper.from_roots([*lower.zeros, *added], [*lower.poles, *added])
 
     def _best_of(self, shapers: Iterable[Shaper], count: int) -> list[Shaper]:
-        """The best few that are not one design found twice."""
+        """The best `count` shapers, leaving out any whose poles nearly repeat a better one's."""
         kept: list[Shaper] = []
         for shaper in sorted(shapers, key=self.rank):
             poles = np.sort_complex(shaper.poles)
@@ -81,18 +81,18 @@ class _Ladder:
                 kept.append(shaper)
         return kept[:count]
 
-    def climb(self, hints: Sequence[Shaper]) -> None:
-        order = len(self.rungs)
+    def add_order(self, hints: Sequence[Shaper]) -> None:
+        order = len(self.best_by_order)
         starts = [*self._starts(order), *(hint for hint in hints if hint.order == order)]
         rough = (refined(self.responses, self.goal, start, ROUGH) for start in starts)
         fine = (
             refined(self.responses, self.goal, s, FINE) for s in self._best_of(rough, _KEPT + 1)
         )
-        self.rungs.append(self._best_of(fine, _KEPT))
+        self.best_by_order.append(self._best_of(fine, _KEPT))
 
     def best(self, up_to: int) -> Shaper:
         chosen = PLAIN_ROUNDING
-        for shaper, *_ in self.rungs[1 : up_to + 1]:
+        for shaper, *_ in self.best_by_order[1 : up_to + 1]:
             excess, cost = self.rank(shaper)
             if (excess, cost * (1 + _WORTH_A_STAGE)) < self.rank(chosen):
                 chosen = shaper
@@ -101,9 +101,9 @@ class _Ladder:
 
 def best_iir(responses: Responses, goal: Goal, order: int, hints: Sequence[Shaper] = ()) -> Shaper:
     """The best that was found, of at most `order`. `hints` are further starts."""
-    ladder = _Ladder(responses, goal)
+    search = _OrderSearch(responses, goal)
     for reached in range(1, order + 1):
-        ladder.climb(hints)
-        if reached > 4 and ladder.best(reached) is ladder.best(reached - 3):
+        search.add_order(hints)
+        if reached > 4 and search.best(reached) is search.best(reached - 3):
             break
-    return min([ladder.best(order), *hints], key=ladder.rank)
+    return min([search.best(order), *hints], key=search.rank)
