@@ -9,7 +9,8 @@ import numpy as np
 from ..model.arrays import Floats
 from .node import Node
 
-# In nanoseconds, as on an iCE40 UltraPlus: to and through an adder or a plain cell, and along it.
+# Delays in nanoseconds, as on an iCE40 UltraPlus: routing to and through an adder, the same for an
+# inverter, one bit of a carry chain, and the fan-out of a sign bit.
 HOP, _INVERTER, _CARRY, _FANOUT = 3.9, 2.8, 0.35, 0.6
 # Up to this many terms, every tree is tried.
 _MOST_SEARCHED = 6
@@ -20,12 +21,14 @@ class Part:
     """A term, or the sum of two parts. It enters its parent with `sign`."""
 
     sign: int
-    size: int  # the largest that it can be
+    size: int  # its largest magnitude
     shift: int  # its low bits that are always 0
     times: Floats  # when each bit has settled, from bit 0 to the sign
     cells: int = 0
     term: tuple[int, Node] | None = None
-    is_stored: bool = False  # to subtract it then takes a cell a bit. Logic inverts for nothing
+    # It comes straight from a register or an input, so subtracting it takes an inverter per bit.
+    # Other logic inverts its output for free.
+    is_stored: bool = False
     halves: tuple["Part", ...] = ()
 
     @property
@@ -41,10 +44,10 @@ class Part:
 
 
 def _joined(first: Part, second: Part) -> Part:
-    """With the sign of `first`."""
+    """The sum of two parts, which takes the sign of `first`."""
     size, is_difference = first.size + second.size, first.sign != second.sign
     width = max(size.bit_length() + 1, first.times.size, second.times.size)
-    # Below the other's lowest bit, an operand passes straight through, unless it is subtracted.
+    # Below the other's LSB, an operand passes straight through, unless it is subtracted.
     passed = second.shift if is_difference else max(first.shift, second.shift)
     times = np.maximum(first.as_operand(width, False), second.as_operand(width, is_difference))
     ripple = _CARRY * np.arange(width - passed)
@@ -56,7 +59,7 @@ def _joined(first: Part, second: Part) -> Part:
 
 
 def _worth_keeping(trees: list[Part]) -> list[Part]:
-    """For each sign: the fastest, and each slower one that is smaller."""
+    """The Pareto front for each sign: the fastest tree, and each slower one that is smaller."""
     kept, fewest = [], {1: np.inf, -1: np.inf}
     for tree in sorted(trees, key=lambda tree: (round(2 * tree.delay), tree.cells)):
         if tree.cells < fewest[tree.sign]:
@@ -66,7 +69,10 @@ def _worth_keeping(trees: list[Part]) -> list[Part]:
 
 
 def best_tree(parts: list[Part], deadline: float) -> Part:
-    """The smallest that is in time, or else the fastest. It is negative only if every term is."""
+    """The smallest tree that meets `deadline`, or else the fastest.
+
+    Its sign is negative only if every term's is.
+    """
     while len(parts) > _MOST_SEARCHED:
         pair = min(
             ((a, b) for a, b in combinations(parts, 2) if a.sign == b.sign),

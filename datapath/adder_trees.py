@@ -1,7 +1,7 @@
 """Rewrites each sum and product as a tree of adders with two operands, which changes no value.
 
 Given a longer sum, synthesis tools make full adders of it, at two FPGA cells a bit instead of one.
-Yosys would also join the adders again, so each inner one has a spare low bit of 0, which is free.
+Yosys would also join the adders again, so each inner one has a padding LSB of 0, which is free.
 """
 
 import math
@@ -20,7 +20,7 @@ _Terms = tuple[tuple[Node, ...], tuple[int, ...]]
 
 
 def _idle_bits(node: Node) -> int:
-    """Its low bits that are always 0."""
+    """How many of the node's LSBs are always 0."""
     node = node.origin
     if node.op is Op.CONSTANT:
         return (node.low & -node.low).bit_length() - 1 if node.low else 0
@@ -125,7 +125,7 @@ def _cells_beside_adders(node: Node) -> int:
 
 
 def estimated_cells(graph: Graph) -> int:
-    """Of an iCE40. A register mostly shares the cells of the adder before it."""
+    """The iCE40 logic cells. A register mostly shares the cells of the adder before it."""
     beside = sum(map(_cells_beside_adders, graph.logic))
     delays = sum(x.width for x in graph.registers if _is_stored(graph.updates[x]))
     return _balanced(graph, "").cells + beside + delays

@@ -55,7 +55,7 @@ class Builder:
             self._equations[title] = lines
 
     def _word(self, value: Value) -> Node:
-        """Its node, with the sign applied."""
+        """The value's node, with the sign applied."""
         if value.sign > 0:
             return value.node
         own = replace(value, fraction=value.node.fraction)
@@ -144,7 +144,7 @@ class Builder:
         return replace(product, sign=value.sign if factor > 0 else -value.sign)
 
     def floor(self, name: str, value: Value, fraction: int, note: str = "") -> Value:
-        """Drops the word's bits below `fraction`. A negated value is thus rounded up."""
+        """Truncates the word to `fraction` bits. A negated value is thus rounded up."""
         if value.fraction <= fraction:
             return value
         dropped = self._node(name, Op.FLOOR, [value], [value.fraction - fraction], fraction, note)
@@ -154,7 +154,7 @@ class Builder:
         return self._node(name, Op.FIELD, [value], [lowest, count], 0, note)
 
     def low_bits(self, name: str, value: Value, count: int, note: str = "") -> Value:
-        """What `floor` drops."""
+        """The `count` LSBs: the remainder that `floor` discards."""
         return self._node(name, Op.FIELD, [value], [0, count], value.fraction, note)
 
     def table(
@@ -190,7 +190,7 @@ class Builder:
         return self._node(name, Op.SELECT, [condition, then, other], [], then.fraction, note)
 
     def clamp(self, name: str, value: Value, limits: tuple[int, int], note: str = "") -> Value:
-        """`limits` are words, at the value's own binary point."""
+        """Saturates the value. `limits` are words, at the value's own binary point."""
         return self._node(name, Op.CLAMP, [value], limits, value.fraction, note)
 
     def narrow(self, name: str, value: Value, limit: int, note: str = "") -> Value:
@@ -200,7 +200,7 @@ class Builder:
         return self._node(name, Op.NARROW, [value], [-limit, limit], value.fraction, note)
 
     def widen(self, name: str, value: Value, limits: tuple[int, int]) -> Value:
-        """In the very word that holds `limits`, as for a port whose width is promised."""
+        """The value in a word just wide enough for `limits`, as for a port of fixed width."""
         word, is_signed = self._word(value), limits[0] < 0
         if (word.range, word.width) == (limits, bits_for(*limits, is_signed)):
             return value

@@ -4,7 +4,7 @@ import math
 
 
 def signed_digits(number: int) -> list[int]:
-    """Its CSD form: the fewest signed powers of two that add up to `number`, largest first."""
+    """The CSD form: the fewest signed powers of two that add up to `number`, largest first."""
     digits, weight = [], 1
     while number:
         if number & 1:
@@ -28,12 +28,12 @@ def digit_count(value: float) -> int:
 
 
 def hardware_cost(value: float) -> float:
-    """Roughly, in adders: the digits, plus a share for each bit that widens the product."""
+    """The rough cost in adders: the CSD digits, plus a share for each bit of product width."""
     return digit_count(value) + 0.4 * abs(split_binary(value)[0]).bit_length()
 
 
 def describe_digits(value: float) -> str:
-    """For example "2^-3 - 2^-7"."""
+    """The CSD form as text, for example "2^-3 - 2^-7"."""
     mantissa, fraction = split_binary(value)
     parts = (
         f"{'-' if digit < 0 else '+'} 2^{abs(digit).bit_length() - 1 - fraction}"
@@ -49,7 +49,7 @@ def describe_coefficient(name: str, value: float) -> str:
 
 
 def describe_sum(*terms: tuple[object, str]) -> str:
-    """Of the terms such as "- d1 x1" whose condition holds."""
+    """Joins into an equation those terms, such as "- d1 x1", whose condition holds."""
     return " ".join(term for is_there, term in terms if is_there).removeprefix("+ ") or "0"
 
 

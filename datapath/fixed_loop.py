@@ -11,7 +11,7 @@ from .node import signed_range
 
 
 def to_words(samples: Floats, bits: int) -> Words:
-    """The nearest input words. +1 is one step past the largest word, and is held to it."""
+    """Rounds to input words. +1 is 1 LSB past the largest word, and saturates to it."""
     scaled, (low, high) = samples * 2.0 ** (bits - 1), signed_range(bits)
     words = np.rint(scaled, out=scaled).clip(low, high, out=scaled).astype(np.int64)
     # A float cannot hold the largest of a word past 54 bits.
@@ -29,7 +29,7 @@ class RoundedInput:
 
 
 class RunawayLimit:
-    """Tells when the quantiser's input has run away, by the floating model's own rule.
+    """Detects instability at the quantiser's input, by the same threshold as the floating model.
 
     An oscillation can be small enough to fit the registers, and then raises no flag.
     """

@@ -1,4 +1,4 @@
-"""Shares a budget for rounding errors among the places where bits are dropped."""
+"""Word-length allocation: shares an error budget among the truncation points."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from ..model.arrays import Floats
 def shortest_fractions(
     prices: Floats, least: Floats | float = -np.inf, whole: Floats | float = np.inf
 ) -> Floats:
-    """Fractions f from `least` up, with sum(price 2^-f) <= 1. At `whole`, nothing is dropped."""
+    """Few fraction bits f, from `least` up, with sum(price 2^-f) <= 1.
+
+    At `whole` bits a word is exact, and costs nothing.
+    """
 
     def spent(fractions: Floats) -> Floats:
         return prices * 2.0**-fractions * (fractions < whole)

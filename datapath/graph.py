@@ -46,7 +46,7 @@ class Graph:
     overload: Node
     probes: Mapping[str, Node] = field(default_factory=dict)  # signals that proofs start from
     enables: Mapping[Node, Node] = field(default_factory=dict)  # a register keeps its value at 0
-    clocks: int = 1  # that the hardware takes for a sample
+    clocks: int = 1  # clock cycles that the hardware takes for a sample
     sense: float = 1.0  # a factor on the quantiser's input, which a one-bit output cannot show
     # For readers only: by the title of a group of nodes, what they compute.
     equations: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -103,19 +103,19 @@ class Graph:
 
     @property
     def input(self) -> Node:
-        """The only one."""
+        """The input of a graph that has only one."""
         [node] = self.inputs.values()
         return node
 
     @property
     def output(self) -> Node:
-        """The only one."""
+        """The output of a graph that has only one."""
         [output] = self.outputs
         return output.node
 
     @property
     def quantiser_input(self) -> Node:
-        """The output is this plus an error."""
+        """The quantiser's input. The output is this plus the quantisation error."""
         return self.probes[QUANTISER_INPUT]
 
     @property
@@ -125,7 +125,7 @@ class Graph:
         return [*self.updates.values(), *self.enables.values(), *of_outputs, self.overload]
 
     def rewired(self, nodes: Iterable[Node], new: Mapping[Node, Node]) -> Self:
-        """With other `nodes`. `new` gives the one that stands for each of the present ones."""
+        """A copy with other `nodes`. `new` maps each present node to its replacement."""
         return replace(
             self,
             nodes=tuple(nodes),
@@ -149,7 +149,7 @@ class Graph:
 
     @property
     def sensed_lsb(self) -> float:
-        """Of `quantiser_input`, in steps."""
+        """The LSB of `quantiser_input`, in quantiser steps."""
         return self.sense * 2.0**-self.quantiser_input.fraction
 
     @property
@@ -172,13 +172,18 @@ class Graph:
 
     @property
     def size(self) -> tuple[bool, int]:
-        """Words past 32 bits count first, as they cost a microcontroller several times the work."""
+        """A sort key: whether any word passes 32 bits, and then the adder and register bits.
+
+        Words past 32 bits cost a microcontroller several times the work.
+        """
         adder_bits = sum(max(len(node.terms) - 1, 0) * node.width for node in self.nodes)
         return self.widest_word > 32, adder_bits + self.state_bits
 
     def to_json(self) -> dict[str, Any]:
-        """A key that says nothing is left out. Firmware carries a hash of this, so that of a stored
-        graph must never change."""
+        """Keys at their default are left out.
+
+        Firmware carries a hash of this, so the result for a stored graph must never change.
+        """
         probes = {name: node.name for name, node in self.probes.items()}
         outputs = {x.name: [x.node.name, x.valid and x.valid.name] for x in self.outputs}
         optional = {

@@ -10,7 +10,7 @@ from .digits import cheapest_between
 
 
 def _one_by_one(exact: Floats, triangle: Floats, tolerance: float) -> Floats:
-    """From last to first, each after moving it to undo the errors so far (Babai's method)."""
+    """Babai's nearest-plane method: rounds from last to first, compensating the errors so far."""
     rounded = exact.copy()
     for k in reversed(range(exact.size)):
         pivot = triangle[k, k]
@@ -21,7 +21,10 @@ def _one_by_one(exact: Floats, triangle: Floats, tolerance: float) -> Floats:
 
 
 def roundings(exact: Floats, sensitivity: Floats, tolerances: Iterable[float]) -> Iterator[Floats]:
-    """For each tolerance, cheap values whose errors c each add about that to |`sensitivity` c|."""
+    """For each tolerance, a set of coefficients with few CSD digits.
+
+    Each coefficient's error adds about that tolerance to |`sensitivity` c|, for the errors c.
+    """
     triangle, order = map(np.asarray, qr(sensitivity, mode="r", pivoting=True))
     for tolerance in tolerances:
         yield _one_by_one(exact[order], triangle, tolerance)[np.argsort(order)]

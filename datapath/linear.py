@@ -1,8 +1,8 @@
 """A graph as a linear system, from which worst-case gains prove what intervals cannot.
 
-Dropping k bits of x gives x / 2^k - r, and those bits are 2^k r, for a remainder r in [0, 1). With
-each remainder as a free input, a graph of sums, products and such cuts is linear. Whatever bounds
-that system for all inputs bounds the graph.
+Truncating k bits of x gives x / 2^k - r, and those bits are 2^k r, for a remainder r in [0, 1).
+With each remainder as a free input, a graph of sums, products and truncations is linear. Whatever
+bounds that system for all inputs bounds the graph.
 """
 
 from collections.abc import Hashable, Sequence
@@ -19,7 +19,7 @@ from .node import Node, Op
 
 
 def _cut(node: Node) -> tuple[Hashable, int] | None:
-    """The operand and the number of its low bits, if the node drops them or is them."""
+    """For a truncation or its remainder: the operand, and the number of LSBs that are cut."""
     if node.op is Op.FLOOR:
         return node.operands[0].identity, node.params[0]
     if node.op is Op.FIELD and not node.params[0]:
@@ -76,13 +76,13 @@ class LinearGraph:
         return self.form(self.graph.updates[register])
 
     def input_of(self, node: Node) -> int:
-        """Which input is the remainder that `node` drops."""
+        """The index of the input that stands for the remainder that `node` truncates."""
         if (cut := _cut(node)) is None:
             raise ValueError(f"{node.name} drops no bits")
         return self._index[cut] - len(self.graph.registers)
 
     def system(self, outputs: Sequence[Node]) -> StateSpace:
-        """From rest, so that its worst-case gains bound the outputs."""
+        """The state-space system to `outputs`. It starts from rest, so its l1 gains bound them."""
         if any(self.graph.reset_state):
             raise ValueError("the registers do not start at 0")
         count = len(self.graph.registers)

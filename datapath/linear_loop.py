@@ -1,6 +1,6 @@
 """The linear loop inside a graph, read from the graph itself.
 
-Without overload, a graph is linear but for the quantiser and the bits that it drops. Each of
+Without overload, a graph is linear but for the quantiser and the truncations. Each of
 these becomes an input, so the loop's NTF and the effect of rounding follow from the very
 description that the C and the Verilog are made from.
 """
@@ -44,7 +44,7 @@ class LinearLoop:
         return self.inputs + np.outer(self.feedback, self.direct)
 
     def closed_system(self) -> StateSpace:
-        """From the quantiser's error and then r, to y and then the probes."""
+        """The closed loop, from the quantisation error and then r, to y and then the probes."""
         count = len(self.sense)
         output = np.concatenate([self.sense, [1], self.direct])
         rows = np.vstack([output, self.probes])
@@ -55,7 +55,7 @@ class LinearLoop:
         return StateSpace(np.eye(count) + self._closed, inputs, rows[:, :count], rows[:, count:])
 
     def signal_gain(self, frequencies: Floats) -> Complexes:
-        """From the input word to the output."""
+        """The STF: the frequency response from the input word to the output."""
         # Balanced first, since the registers' scales lie many octaves apart.
         closed, scaling = matrix_balance(self._closed, permute=False)
         scales = np.diag(scaling)
@@ -75,14 +75,14 @@ class LinearLoop:
 
 
 class _OpenedLoop(LinearGraph):
-    """Cut open at the quantiser, and as it is while nothing overloads or saturates."""
+    """The graph, cut open at the quantiser, while nothing overloads or saturates."""
 
     def __init__(self, graph: Graph, middle_code: float) -> None:
         super().__init__(graph, [graph.output])
         self._middle_code = middle_code
 
     def _largest_remainder(self, bits: int) -> float:
-        """The true one, so that the mean of the dropped bits is right."""
+        """The exact maximum, so that the mean truncation error is right."""
         return 1 - 2.0**-bits
 
     def _form_of(self, node: Node) -> Floats:

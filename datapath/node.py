@@ -19,7 +19,7 @@ class Op(StrEnum):
     REGISTER = "register"  # holds p[0] to p[1], and p[2] after a reset
     SUM = "sum"  # the sum of p[i] * x[i], where each p[i] is a signed power of two
     MULTIPLY = "multiply"  # p[0] * x[0]
-    FLOOR = "floor"  # x[0] / 2^p[0], rounded down
+    FLOOR = "floor"  # x[0] / 2^p[0], rounded down: two's complement truncation
     FIELD = "field"  # p[1] bits of x[0], from bit p[0] up; x[0] >= 0 unless p[0] is 0
     XOR = "xor"  # of two fields of one width
     AT_LEAST = "at_least"  # x[0] >= p[0]
@@ -27,7 +27,7 @@ class Op(StrEnum):
     BEYOND = "beyond"  # x[0] is not within p[0] to p[1]
     ANY = "any"  # some x[i] is true
     SELECT = "select"  # x[1] if x[0] is true, else x[2]
-    CLAMP = "clamp"  # x[0], limited to p[0] to p[1]
+    CLAMP = "clamp"  # x[0], saturated to p[0] to p[1]
     NARROW = "narrow"  # x[0], which from reset never leaves p[0] to p[1]
     WIDEN = "widen"  # x[0], in a word that also holds p[0] to p[1]
     TABLE = "table"  # p[x[0]]
@@ -187,7 +187,7 @@ class Node:
         return narrowed(other).range if tests else other.range
 
     def _outside_tests(self) -> list["Node"]:
-        """Those that are all false if this is."""
+        """The OUTSIDE tests that must all be false if this condition is."""
         if self.op in (Op.ANY, Op.ALIAS):
             return [test for each in self.operands for test in each._outside_tests()]
         return [self] if self.op is Op.OUTSIDE else []

@@ -11,7 +11,7 @@ from itertools import count
 from .graph import MAX_CLOCKS, Graph
 from .node import Node, Op
 
-# In adders. A clock that is given less than this gains little more speed.
+# Logic depth, in adders. A pipeline stage shallower than this gains little more speed.
 _LEAST_DEPTH = 1.5
 _DELAYS = {Op.SELECT: 0.25, Op.ANY: 0.25, Op.XOR: 0.25, Op.OUTSIDE: 0.25}
 _DELAYS |= {Op.BEYOND: 0.75, Op.CLAMP: 1.0, Op.AT_LEAST: 0.75, Op.TABLE: 0.75}

@@ -30,7 +30,7 @@ def varied_samples(amplitude: float, part: int, seed: int) -> Floats:
 
 
 def varied_words(graph: Graph, amplitude: float, part: int, seed: int) -> Words:
-    """Those samples, with a column for each input. Each column starts at another place in them."""
+    """`varied_samples` as words, with a column for each input, each rotated differently."""
     samples, inputs = varied_samples(amplitude, part, seed), enumerate(graph.inputs.values())
     return np.column_stack([to_words(np.roll(samples, k * part), x.width) for k, x in inputs])
 

@@ -110,7 +110,7 @@ def core_files(core: Core) -> dict[str, str]:
 
 
 def _vector_fields(graph: Graph) -> dict[str, int]:
-    """Each port's lowest bit in a row of the test bench's vectors, and then the row's width."""
+    """Each port's LSB position in a row of the test bench's vectors, and then the row's width."""
     sizes = dict.fromkeys(graph.inputs, 32)
     for output in graph.outputs:
         sizes |= {output.port: 32} | ({output.valid_port: 4} if output.valid else {})

@@ -52,8 +52,7 @@ def i2s(
 
     @always_comb
     def look_back() -> None:
-        """I2S may change as soon as its clock has risen, so it is taken half a clock to one
-        clock before that."""
+        """I2S has no hold time, so sample it 0.5 to 1 clock before its clock rises."""
         if clock_between[1]:
             data_bit.next = data_between[2]
             select.next = select_between[2]

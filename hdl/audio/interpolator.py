@@ -1,4 +1,4 @@
-"""The two FIR filters that raise audio to 16 times its rate, as a program for one multiplier."""
+"""The two polyphase FIR stages that upsample audio by 16, as a program for one multiplier."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ _DRAIN = 7
 
 @dataclass(frozen=True)
 class Instruction:
-    """Adds a product to the sum. Addresses slide on by 2 with each frame."""
+    """One multiply-accumulate. Addresses are relative to a base that advances by 2 each frame."""
 
     coefficient: int = 0
     read: int = 0
@@ -25,7 +25,7 @@ class Instruction:
 
 
 def _sum_of(terms: list[tuple[int, int]], write: int, is_output: bool) -> list[Instruction]:
-    """The oldest sample first, which leaves the newest the time to be written."""
+    """One FIR output. The oldest sample is read first, so the newest has time to be written."""
     newest, *older = terms
     return [
         *(Instruction(*term) for term in older[::-1]),
@@ -34,7 +34,7 @@ def _sum_of(terms: list[tuple[int, int]], write: int, is_output: bool) -> list[I
 
 
 def program(first: Sequence[int], second: Sequence[int]) -> list[Instruction]:
-    """For one stereo frame, from the taps of each stage. It starts and ends idle."""
+    """The instructions for one stereo frame, from each stage's taps. It starts and ends idle."""
     # The inputs of both channels take turns. Above them lie the doubled ones, by channel.
     inputs, span = len(first) + 2, len(second) // RATIOS[1] + 4
     doubled = [inputs + span * (1 + channel) for channel in range(2)]

@@ -11,9 +11,9 @@ from .interpolator import Instruction
 
 _ABOUT = {
     "i2s": "Receives I2S on the core's own clock, which must be 5 times the bit clock or more.",
-    "pacer": "Follows the source's rate, and fades the sound in and out.",
-    "upsampler": "Raises both channels to 16 times their rate, with one multiplier.",
-    "spline": "Gives both channels at any time between those samples.",
+    "pacer": "A DPLL that tracks the source's rate, and fades the sound in and out.",
+    "upsampler": "Upsamples both channels by 16, in two polyphase FIR stages on one multiplier.",
+    "spline": "Interpolates both channels between the upsampled values, by a quadratic B-spline.",
 }
 
 
@@ -41,7 +41,7 @@ def _module(name: str, part: str, make: Any, ports: dict[str, Wire]) -> str:
 def front_end_modules(
     name: str, pace: pacer.Pace, program: list[Instruction], limit: float
 ) -> dict[str, str]:
-    """By file name."""
+    """The text of each module, by file name."""
     blocks = {
         "i2s": (i2s.i2s, i2s.new_ports()),
         "pacer": (pacer.pacer_for(pace), pacer.new_ports()),

@@ -1,8 +1,9 @@
-"""Follows the source's rate, so that no sample is ever dropped or repeated, and fades in and out.
+"""A digital PLL (DPLL) that tracks the source's rate, and the fades in and out.
 
-`position` counts interpolated samples, 16 to a frame, and moves on by `step` each clock. A loop of
-second order steers `step`, so that a frame arrives just as `position` reaches its place. The loop
-starts fast, and halves its bandwidth nine times to shut out the jitter of measuring that.
+No sample is ever dropped or repeated. `position` is the phase accumulator: it counts interpolated
+samples, 16 to a frame, and advances by `step` each clock. A PI filter, whose integrator is `rate`,
+steers `step` so that each frame arrives just as `position` reaches it. The loop starts wide, and
+halves its bandwidth nine times (gear shifting) to reject the jitter of the phase measurement.
 """
 
 import math
@@ -18,7 +19,7 @@ FRAME_RATE = 48_000  # where the loop starts, and that of the test tone
 PLACE_BITS, SHOWN_FRACTION, VOLUME_BITS = 6, 15, 10
 LOCK_FRAMES, SETTLE_FRAMES = 256, 8192
 _FREE, _SEEKING, _LOCKED = range(3)
-# How far a frame may be from its place, in interpolated samples.
+# The phase error at which lock is lost, in interpolated samples.
 _SEEKING_RANGE, _LOCKED_RANGE = 24, 6
 # Steps of the fade below silence, in which the filters empty.
 _FLUSH = 128
@@ -85,7 +86,7 @@ def pacer_for(pace: Pace) -> Any:
 
         @always_comb
         def measure() -> None:
-            """How far the position has passed the place of the next frame."""
+            """The phase detector: how far the position has passed the next frame."""
             ahead.next = concat(frames_ahead, position[frame_bit:fraction]).signed()
 
         @always_comb
@@ -110,7 +111,7 @@ def pacer_for(pace: Pace) -> Any:
 
         @always(clk.posedge)
         def follow() -> None:
-            """Without a source, frames are made at the last rate that was known."""
+            """The phase accumulator. With no source, frames free-run at the last rate."""
             position.next = position + step
             frame.next = False
             if rst:
@@ -130,7 +131,7 @@ def pacer_for(pace: Pace) -> Any:
 
         @always(clk.posedge)
         def steer() -> None:
-            """The error is halved once a clock, and taken when it has each gain's size."""
+            """The PI filter of the DPLL. Each gain is a serial shift of the error."""
             if is_taken:
                 error.next = concat(frames_ahead, position[frame_bit:])
                 shifts.next = 0
@@ -164,7 +165,7 @@ def pacer_for(pace: Pace) -> Any:
 
         @always(clk.posedge)
         def fade_in_and_out() -> None:
-            """What is played changes only in silence."""
+            """The choice between the source and the test tone changes only in silence."""
             if rst:
                 fade.next = 0
             elif frame:

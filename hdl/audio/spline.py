@@ -1,6 +1,6 @@
-"""Reads the ring between its samples, by a quadratic B-spline.
+"""Interpolates between the samples in the upsampler's ring buffer, by a quadratic B-spline.
 
-Its three weights are positive and add up to exactly 1, so it never passes the ring's limit.
+Its three weights are positive and add up to exactly 1, so it cannot overshoot those samples.
 """
 
 from typing import Any

@@ -1,4 +1,4 @@
-"""Runs the interpolator's program once a frame, into a ring of the last four frames."""
+"""Runs the interpolator's program once a frame, into a ring buffer of the last four frames."""
 
 import math
 from typing import Any
@@ -36,7 +36,7 @@ def new_ports() -> dict[str, Wire]:
 
 
 def upsampler_for(program: list[Instruction], limit: float) -> Any:
-    """Each result is held within `limit` of full scale."""
+    """The upsampler's block. Each result saturates at `limit` times full scale."""
     coefficients = tuple(step.coefficient % 2**COEFFICIENT_BITS for step in program)
     sources = tuple(step.read + (step.is_input << ADDRESS_BITS) for step in program)
     destinations = tuple(
@@ -92,7 +92,7 @@ def upsampler_for(program: list[Instruction], limit: float) -> Any:
 
         @always(clk.posedge)
         def fetch() -> None:
-            """The program, and a period of the test tone."""
+            """ROMs hold the program and one period of the test tone."""
             coefficient.next = coefficients[step]
             source.next = sources[step]
             goal.next = destinations[step]
@@ -108,7 +108,7 @@ def upsampler_for(program: list[Instruction], limit: float) -> Any:
 
         @always(clk.posedge)
         def multiply_and_add() -> None:
-            """Five stages: recall, choose, multiply, add and limit."""
+            """A five-stage pipeline: read, select, multiply, accumulate and saturate."""
             coefficient_1.next = coefficient
             source_1.next = source
             if not source_1[ADDRESS_BITS]:

@@ -70,7 +70,7 @@ class CodePins:
         return [self.module]
 
     def ports(self, target: Target) -> list[Port]:
-        meaning = "bit, the same on each pin" if self.bits == 1 else "code, from the top bit down"
+        meaning = "bit, the same on each pin" if self.bits == 1 else "code, MSB first"
         return [
             # One bit drives all of a channel's pins, so that a ladder gives its whole swing.
             target.port(
@@ -102,7 +102,7 @@ class AudioCore:
 
 
 def _choose_clock(core: AudioCore, target: Target, least: float) -> tuple[Clock, int]:
-    """With the clocks to a sample."""
+    """The project's clock, and its cycles for each of the core's samples."""
     fewest = core.output.clocks or math.ceil(least / core.sample_rate)
 
     def divided(clock: Clock) -> tuple[Clock, int]:
@@ -143,7 +143,7 @@ def _counter(period: int) -> dict[str, str]:
 
 
 def _resized(signal: str, bits: int, wanted: int) -> str:
-    """With the same top bit."""
+    """The word at another width, aligned at its MSB."""
     if wanted > bits:
         return f"{{{signal}, {wanted - bits}'d0}}"
     return signal + (f"[{bits - 1}:{bits - wanted}]" if wanted < bits else "")

@@ -24,7 +24,7 @@ _DEFINED_ICE40_RAMS = (
 class Port:
     name: str
     meaning: str
-    pins: tuple[str, ...] = ()  # the highest bit first; none for another vendor's board
+    pins: tuple[str, ...] = ()  # MSB first; none for another vendor's board
     width: int = 1
     is_output: bool = False
     pull: str = "NONE"  # what an open input reads as: "UP" or "DOWN"
@@ -123,7 +123,7 @@ class Project:
         return "; ".join([*steps, f"{synth} -json {NETLIST}"])
 
     def commands(self, seed: int) -> list[list[str]]:
-        """Synthesis, placing and routing, and packing. Each starts with the tool's usual name."""
+        """Synthesis, place and route, and packing. Each starts with the tool's usual name."""
         board = self.target.board
         is_ice40 = board.family == "ice40"
         placed = [f"nextpnr-{board.family}", f"--{board.device}", "--package", str(board.package)]
