@@ -62,7 +62,7 @@ def run_fpga_tool(command: Sequence[str], folder: Path, watch: Watcher | None = 
 
 @dataclass(frozen=True)
 class Placed:
-    """What nextpnr reports."""
+    """The utilisation and the timing that nextpnr reports after place and route."""
 
     cells: int
     available_cells: int

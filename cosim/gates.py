@@ -1,6 +1,6 @@
 """Writes a flat netlist of gates, flip-flops, memories and products as C++ with no branch.
 
-Each net is the lowest bit of a byte. The statements are in the order of their dependencies.
+Each net is the LSB of a byte. The statements are in the order of their dependencies.
 """
 
 from collections import Counter, defaultdict

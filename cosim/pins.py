@@ -23,13 +23,13 @@ _LEAST_CLOCKS_A_SECOND = 2000
 
 @dataclass(frozen=True)
 class Bus:
-    """Ports by name with their widths, packed into one word from its lowest bit up."""
+    """Ports by name with their widths, packed into one word from its LSB up."""
 
     widths: Mapping[str, int]
 
     @cached_property
     def fields(self) -> dict[str, tuple[int, int]]:
-        """Each port's lowest bit and mask."""
+        """Each port's LSB position and mask."""
         lowest = np.cumsum([0, *self.widths.values()]).tolist()
         return {k: (x, 2**n - 1) for (k, n), x in zip(self.widths.items(), lowest, strict=False)}
 

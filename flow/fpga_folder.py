@@ -28,7 +28,7 @@ from .folder import changed_files, check_folder
 from .targets import FPGA, identity_of, publish_target
 
 _SEEDS = 4
-# Another seed seldom gains more than this.
+# Below this share of the wanted clock, another seed seldom meets timing.
 _WITHIN_LUCK = 0.9
 
 
@@ -47,7 +47,7 @@ class BitstreamResult:
 
 
 def project_for(design: AnyDesign, folder: Path, target: Target, top: str) -> Project:
-    """Round the Verilog as it lies on disk."""
+    """The FPGA project round the build's Verilog, as that lies on disk."""
     identity, name = identity_of(design), design.spec.name
     on_disk = Sources(folder, name, identity.graph)
 

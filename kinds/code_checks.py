@@ -78,7 +78,7 @@ class _CodeChecks:
         return Check("equal", 3, _SAME, engine.label, difference is None, difference or covered)
 
     def compiled(self, file: str, start: Callable[[Sources, Path], NativeEngine]) -> list[Check]:
-        """All that is asked of the C, and of the Verilog in the compiled simulator."""
+        """The checks of the C, or of the Verilog in the compiled simulator."""
         engine = start(self.sources, self.new_folder())
         warnings = engine.warnings()
         clean = Check(
@@ -124,7 +124,7 @@ class _CodeChecks:
         return [self.equal(IcarusEngine(self.sources, self.new_folder()), _ICARUS)]
 
     def _altered(self, relative: str) -> Sources:
-        """A copy with the lowest bit of the first register inverted, or else of the output."""
+        """A copy with the LSB of the first register inverted, or else that of the output."""
         sources = replace(self.sources, folder=self.new_folder())
         for path in (f"c/{sources.name}.h", relative):
             self.sources.copy(path, (sources.folder / path).parent)
@@ -146,7 +146,7 @@ def guarded(file: str, checks: Callable[[], list[Check]]) -> list[Check]:
 
 
 def module_checks(name: str, graph: Graph, stimulus: Stimulus, folder: Path) -> list[Check]:
-    """For a graph that exists only as Verilog."""
+    """The checks of a graph that is emitted only as Verilog."""
     with tempfile.TemporaryDirectory() as scratch:
         run = _CodeChecks(Sources(folder, name, graph), stimulus, Path(scratch))
         return guarded(

@@ -89,7 +89,7 @@ class Design(Record, ABC, Generic[S, F]):
 
     @property
     def input_bits(self) -> int:
-        """Every spec has them by now, unless a structure overrides this."""
+        """The input's width. The spec has it by now, unless a structure overrides this."""
         return cast(Any, self.spec).hardware.input_bits
 
     def validate(self) -> None:

@@ -52,7 +52,7 @@ class LoopPlayback(Playback):
     format: AudioFormat
     loops: LoopFactory
     find_stable_input: Callable[[], float]  # it may take a long simulation
-    signal_gain: float = 1.0  # the most that a tone gains, above those that the loop was tried on
+    signal_gain: float = 1.0  # the STF's in-band peak, relative to that on the test tones
 
     @cached_property
     def _stable_input(self) -> float:

@@ -24,14 +24,14 @@ class Realiser(ABC, Generic[D]):
 
     @abstractmethod
     def checked(self, candidate: D) -> D:
-        """With its checks, and any figures that they measure."""
+        """The candidate with its checks, and any figures that they measure."""
 
     @abstractmethod
     def refusal(self) -> InfeasibleError:
         """Why no candidate passed."""
 
     def merit(self, passing: D) -> tuple[float, ...] | None:
-        """None takes the candidate at once. Otherwise the best of a few is kept."""
+        """A passing candidate's score. None takes it at once; else the best of a few is kept."""
         return None
 
     def best(self) -> D:

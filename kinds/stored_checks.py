@@ -20,7 +20,7 @@ def false_figures(
 ) -> list[str]:
     """The fields of the record under `key` that differ from those measured again.
 
-    Another machine's sine can differ in its last bit, which a chaotic loop makes a new record.
+    Another machine's sine can differ by 1 ulp, from which a chaotic loop makes another record.
     So the tolerances are a measurement's scatter.
     """
     pairs = {name: (getattr(stated, name) or 0, getattr(found, name) or 0) for name in tolerances}

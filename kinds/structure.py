@@ -64,18 +64,18 @@ class Structure(ABC, Generic[D]):
 
     @abstractmethod
     def fixed(self, design: D, progress: Progress) -> D:
-        """With its graph, and the checks of levels 1 and 2."""
+        """The fixed-point design, with its graph and the checks of levels 1 and 2."""
 
     @abstractmethod
     def rechecked(self, design: D, progress: Progress) -> D:
-        """The same of a stored build, trusting none of its figures."""
+        """Repeats those checks on a stored build, trusting none of its figures."""
 
     @abstractmethod
     def core(self, design: D) -> "Core": ...
 
     @abstractmethod
     def amplitude(self, design: D) -> float:
-        """Of full scale, at which it is meant to work."""
+        """The input amplitude at which it is meant to work, as a share of full scale."""
 
     @abstractmethod
     def stimulus(self, design: D) -> Stimulus: ...
@@ -91,7 +91,7 @@ class Structure(ABC, Generic[D]):
         """By dotted key, what `design.json` holds beside the record's own fields."""
 
     def unfaithful_keys(self, design: D) -> Iterable[str]:
-        """Those of a stored design that are not what its spec asks for."""
+        """The keys of a stored design that differ from what its spec asks for."""
         return ()
 
     def outdated_notes(self, design: D) -> list[str]:
@@ -106,7 +106,7 @@ class Structure(ABC, Generic[D]):
         return []
 
     def signal_transfer(self, design: D, is_fixed: bool) -> Transfer | None:
-        """None unless it is a loop that Schreier's toolbox describes."""
+        """The STF. None unless it is a loop that Schreier's toolbox describes."""
         return None
 
     def power_stage(self, design: D) -> PowerStage | None:

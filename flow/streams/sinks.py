@@ -49,7 +49,7 @@ def write_npy(path: Path, blocks: Iterable[Words], channels: int) -> None:
 
 
 def _dsf_header(rate: int, channels: int, frames: int, data_bytes: int) -> bytes:
-    """Version 1, raw DSD, the first sample in a byte's lowest bit, and no metadata."""
+    """Version 1, raw DSD, the first sample in a byte's LSB, and no metadata."""
     layout = channels  # 1 is mono and 2 is stereo
     return b"".join(
         [

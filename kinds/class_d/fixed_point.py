@@ -34,7 +34,7 @@ _PENALTY_STEP, _CLIP_STEP = 0.05, 0.02
 
 
 def _swings(design: ClassDDesign, top: float, corrected: Pulses | None) -> Floats:
-    """The states' sizes with room to spare, and at least what the proved input can give."""
+    """Each state's peak with headroom, and at least its worst case at the proved input."""
     swings = np.zeros(design.spec.order)
     for blocks in stability_stimuli(top, design.band, 2 * RECORD):
         loop = FloatHorizon(design.modulator, corrected)
@@ -113,7 +113,7 @@ class _Realiser(Realiser[ClassDDesign]):
         self.design, self.progress, self.too_wide = design, progress, ""
 
     def candidates(self) -> Iterator[ClassDDesign]:
-        """Each has more bits than the last."""
+        """Each candidate has longer words than the last."""
         self.progress("Simulating the floating model")
         design, spec = self.design, self.design.spec
         exact, floating = design.modulator, _stable_floating(design)
@@ -148,7 +148,7 @@ class _Realiser(Realiser[ClassDDesign]):
 
 
 def fixed_design(design: ClassDDesign, progress: Progress) -> ClassDDesign:
-    """With its checks of levels 1 and 2."""
+    """The fixed-point design, with its checks of levels 1 and 2 and its proved safe input."""
     found = _Realiser(design, progress).best()
     progress("Proving a safe input level")
     fixed = found.built

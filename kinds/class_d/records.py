@@ -17,7 +17,7 @@ from .keys import ClassDSpec, Load
 
 @dataclass(frozen=True)
 class Simulated:
-    """The modulator alone. Amplitudes are in full scale."""
+    """The simulated figures of the modulator alone. Amplitudes are in full scale."""
 
     stable_input: float
     recovery_input: float | None
@@ -30,14 +30,14 @@ class Simulated:
 
 @dataclass(frozen=True)
 class AtBridge:
-    """The driver's Verilog, with ideal switches and diodes, into the spec's load."""
+    """The figures of the driver's Verilog, with ideal switches and diodes, into the spec's load."""
 
     sinad_db: float
     gain_db: float
     switching: float
     leg_frequency: float  # in Hz: how often a high switch turns on, on the tone of the SINAD
     overloads: int  # at the level to which it clips
-    shorts: int  # clocks with both switches of a leg on
+    shorts: int  # shoot-through: clocks with both switches of a leg on
     recovers: bool
 
 
@@ -104,7 +104,7 @@ class ClassDDesign(Design[ClassDSpec, FixedClassD]):
         return input_io(self.input_bits) | levels_io(self.levels) | timing
 
     def rated_input(self, stable_input: float) -> float:
-        """Up to which `max_switching` holds."""
+        """The amplitude up to which `max_switching` holds."""
         return self.spec.stability.max_input or stable_input
 
     def sinad_input(self, stable_input: float) -> float:

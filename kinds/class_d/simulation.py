@@ -26,7 +26,7 @@ def simulate(
     claimed_input: float | None,
     floating: Simulated | None = None,
 ) -> Simulated:
-    """A fixed-point loop is given its `floating` one's figures, so that it meets the same tones."""
+    """Measures a loop. Give a fixed-point one the `floating` figures, to use the same tones."""
     spec = design.spec
     stable = stable_input(new_loop, design.band, claimed_input)
     amplitude = (

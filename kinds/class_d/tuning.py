@@ -36,7 +36,7 @@ _LOOKED_PAST = 3  # peak gains below the best so far
 
 
 def floating_loops(spec: ClassDSpec, modulator: Modulator) -> list[LoopFactory]:
-    """The core, and then the driver's loop if the dead time's correction makes it another."""
+    """The floating loops that must be stable: the core's, and any with dead-time correction."""
     corrections = [None, *([pulses_of(spec)] if spec.hardware.dead_time_correction else [])]
     return [FloatHorizon(modulator, each).copy for each in corrections]
 
@@ -54,7 +54,10 @@ class _Tuner:
         return rate
 
     def penalised(self, weight: Weight) -> Modulator | None:
-        """With the least penalty that is enough. None if the loop overloads before one is."""
+        """The modulator with the least penalty that meets `max_switching`.
+
+        None if the loop overloads before any penalty does.
+        """
         spec = self.spec
         penalties = _PENALTIES if spec.switching_penalty is None else (spec.switching_penalty,)
         options = [Modulator.of(weight, spec.levels, spec.horizon, each) for each in penalties]
@@ -83,10 +86,10 @@ class _Tuner:
         return noise_near(bench, min(self.top, SINAD_INPUT))
 
     def candidates(self) -> Iterator[Modulator]:
-        """Those that pass a short test, best first."""
+        """The modulators that pass a short stability test, roughly by rising noise."""
         gains = [hinf for hinf in _PEAK_GAINS if hinf <= 2**self.spec.order]
         edge = bisect_left(gains, True, key=lambda hinf: self.at(hinf) is None)
-        # Two more are tried above the edge, which chaos blurs.
+        # Two more are tried above the edge of stability, which is not sharp in a chaotic loop.
         lower = filter(None, map(self.at, reversed(gains[: edge + 3])))
         found: list[tuple[float, Modulator]] = []
         for modulator in lower:
@@ -120,7 +123,7 @@ def with_given_weight(spec: ClassDSpec, weight: Weight) -> Modulator:
 
 
 def synthesised(spec: ClassDSpec) -> Modulator:
-    """Stable up to `stability.max_input`, by the long test."""
+    """The best modulator found that passes the long test up to `stability.max_input`."""
     tuner = _Tuner(spec)
     for modulator in tuner.candidates():
         if tuner.holds(modulator, LONG_TEST):
@@ -130,6 +133,6 @@ def synthesised(spec: ClassDSpec) -> Modulator:
     shorten = " Or shorten hardware.dead_time." if spec.hardware.dead_time_correction else ""
     raise InfeasibleError(
         f"stability.max_input is {tuner.top:g}, but no W of order {spec.order} was found that is "
-        f"stable so far{' within max_switching' if spec.max_switching else ''}. "
+        f"stable up to that input{' within max_switching' if spec.max_switching else ''}. "
         f"Lower it or order.{shorten}"
     )

@@ -23,7 +23,7 @@ from .masks import family_of
 from .records import FilterDesign, Stage
 from .sections.proof import LinearFilter, nearest_of
 
-# Of the floating filter's margin, after rounding.
+# The share of the floating filter's margin that must be left after rounding.
 MARGIN_KEPT = 0.5
 _ROOTS = "zeros and poles"
 _LONGEST = 2**23
@@ -76,7 +76,10 @@ def _word_gain(design: FilterDesign) -> float:
 
 
 def _mismatch(design: FilterDesign, linear: LinearFilter) -> float:
-    """Between the graph and the roots: relative to the gain, or to an upper bound far above it."""
+    """The largest difference between the graph's response and that of the rounded roots.
+
+    It is relative to the gain, or to the mask's upper bound where there is one.
+    """
     transfer, mask = design.rounded.transfer, design.rounded.mask
     frequencies = resolving_grid(transfer, density=2)[1:-1]
     stated = transfer.response(frequencies)
@@ -109,10 +112,10 @@ def _graph_checks(design: FilterDesign) -> Iterator[Check]:
     yield Check(
         "output_error",
         1,
-        "Unless it saturates, the output is within a last bit of the exact one, so it falls silent",
+        "Unless it saturates, the output is within 1 LSB of the exact one, so it falls silent",
         GRAPH,
         bound < 1,
-        f"proved: {math.ceil(bound * 1e4) / 1e4:g} of a last bit, for any input",
+        f"proved: {math.ceil(bound * 1e4) / 1e4:g} LSB, for any input",
     )
 
 
@@ -122,7 +125,7 @@ def design_checks(design: FilterDesign) -> list[Check]:
 
 
 def _settling_samples(transfer: Transfer) -> int:
-    """After which any response is far below a last bit."""
+    """The samples after which any response has decayed far below 1 LSB."""
     return min(math.ceil(45 / (1 - pole_radius(transfer))) + 2 * len(transfer.poles), _LONGEST)
 
 
@@ -150,10 +153,10 @@ def with_model_checks(design: FilterDesign) -> FilterDesign:
         Check(
             "lockstep",
             2,
-            "With the rounded coefficients, the two agree to a last bit on every sample",
+            "With the rounded coefficients, the two agree to 1 LSB on every sample",
             BOTH_MODELS,
             distance < 1 + _FLOATING_ERROR * float(np.abs(exact).max()),
-            f"{distance:.3f} of a last bit at most, over {words.size:,} samples",
+            f"{distance:.3f} LSB at most, over {words.size:,} samples",
         ),
         Check(
             "saturation_flag",

@@ -50,7 +50,7 @@ def _sampling_cautions(design: FilterDesign) -> Iterator[str]:
     spec, order = design.spec, len(design.discrete.transfer.poles)
     if design.sampled and not design.sampled.is_tustin:
         yield (
-            "Tustin's map bends the frequencies too far for this mask, so the sampled filter was "
+            "Tustin's map warps the frequencies too far for this mask, so the sampled filter was "
             f"designed anew, at order {order}."
         )
     bounds = [*(spec.upper or ()), *(spec.lower or ()), *(spec.phase or ())]

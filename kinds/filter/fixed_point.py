@@ -65,7 +65,7 @@ class _Realiser(Realiser[FilterDesign]):
 
 
 def fixed_design(design: FilterDesign) -> FilterDesign:
-    """With the checks of level 1, which it has passed."""
+    """The fixed-point design, with the checks of level 1, which it has passed."""
     slowest = 1 / (1 - pole_radius(design.discrete.transfer))
     if slowest > MAX_TIME_CONSTANT:
         raise InfeasibleError(

@@ -40,7 +40,7 @@ def _refusal(spec: FilterSpec, outcome: Outcome) -> str:
 
 
 def _best(spec: FilterSpec, mask: Mask) -> tuple[Outcome, Outcome | None]:
-    """With a filter; and the outcome an order lower, if the lowest was asked for."""
+    """An outcome that has a filter and, for a minimum order, the outcome at the order below."""
     family, preface = partial(family_of, spec, mask), ""
     if spec.is_continuous and mask.axis.is_discrete:
         preface = f"at a sample_rate of {spec.sample_rate:g}, "

@@ -29,7 +29,7 @@ def _spec(stage: int, ripple_db: float, depth_db: float) -> FilterSpec:
 
 @cache
 def stage_taps(stage: int) -> tuple[int, ...]:
-    """As words, with the gain that makes up for the zeros between the input's samples."""
+    """A stage's taps as integer words, with the gain that makes up for zero-stuffing."""
     spec, scale = _spec(stage, *_DESIGNED), RATIOS[stage] * 2.0 ** (COEFFICIENT_BITS - 1)
     best = solve(family_of(spec, mask_of(spec), _ORDERS[stage]))
     if best.transfer:

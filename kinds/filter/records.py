@@ -74,7 +74,7 @@ class FilterDesign(Design[FilterSpec, FixedFilter]):
 
     @cached_property
     def discrete(self) -> Stage:
-        """What the code is made from."""
+        """The unrounded filter in z, from which the code is made."""
         if not self.sampled:
             return self.floating
         return Stage("sampled", self.sampled.transfer, mask_of(self.spec, sampled=True))
@@ -90,7 +90,7 @@ class FilterDesign(Design[FilterSpec, FixedFilter]):
         return [*earlier, self.rounded] if self.cascade else earlier
 
     def at_rate(self, rate: float | None) -> Transfer | None:
-        """In z, for a design that runs at `rate`. None if the two rates do not go together."""
+        """The filter in z, for a design that runs at `rate`. None if the rates do not agree."""
         own = self.spec.sample_rate
         if own and rate and math.isclose(own, rate, rel_tol=1e-6):
             return self.discrete.transfer

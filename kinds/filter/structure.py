@@ -47,7 +47,7 @@ class FilterStructure(Structure[FilterDesign]):
 
         spec, hardware = design.spec, design.spec.hardware
         advice = (
-            "The output is within a last bit of the exact response, and falls to 0 after the "
+            "The output is within 1 LSB of the exact response, and falls to 0 after the "
             "input does. Past its range it saturates: the sample is then flagged as an overload, "
             "and the filter itself is not disturbed."
         )

@@ -11,7 +11,7 @@ from .keys import AnyModulator
 def audio_core(
     spec: AnyModulator, graph: Graph, band: Band, stable_input: float, signal_gain: float = 1.0
 ) -> AudioCore | None:
-    """None if its band is not one for audio."""
+    """None unless the band is a low-pass one for audio."""
     rate = spec.sample_rate or spec.osr * FRAME_RATE
     if band.low or not BAND_EDGES[0] <= rate / (2 * spec.osr) <= BAND_EDGES[1]:
         return None

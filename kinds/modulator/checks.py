@@ -12,7 +12,8 @@ from ..stored_checks import false_figures
 from .keys import ModulatorSpec
 from .simulation import Simulated, peak_scatter_db
 
-# With little loop gain, a coarse quantiser's own gain shows. Past this it is only a comparator.
+# With little loop gain, a coarse quantiser's effective gain moves the STF away from the linear
+# model's. Past this error the loop is little more than a comparator.
 MAX_GAIN_ERROR_DB = 3.0
 # The peak may move to another level, where the skew's harmonics differ.
 _SKEW_SCATTER_DB = 3.0
@@ -31,7 +32,10 @@ def bounds_check(which: str, ntf: Transfer, criteria: Sequence[Criterion], is_mo
 
 
 def peak_loss_db(floating: Simulated, fixed: Simulated) -> float:
-    """Over the levels at which fixed point is stable. Its range has a check of its own."""
+    """The loss of peak SQNR, at amplitudes where both loops are stable.
+
+    The stable range has a check of its own.
+    """
     top = min(floating.stable_input, fixed.stable_input)
     return peak_of(floating.sqnr_db, top)[0] - fixed.peak_sqnr_db
 

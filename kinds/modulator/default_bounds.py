@@ -65,7 +65,7 @@ def _lowest_hinf(spec: ModulatorSpec) -> float:
 
 @dataclass
 class DefaultBounds(Generic[_D]):
-    """Short simulations with fixed inputs choose, so the answer is always the same."""
+    """Chooses the bounds by short simulations on fixed inputs, so the answer is repeatable."""
 
     spec: ModulatorSpec
     designed: Callable[[ModulatorSpec], _D]
@@ -99,14 +99,14 @@ class DefaultBounds(Generic[_D]):
         textbook = textbook_ntf(spec.order, band_of(spec))
         taps = impulse_response(textbook, spec.order + 1)
         hinf = math.ceil(100 * np.abs(np.fft.fft(taps, 4096)).max() - 1e-6) / 100
-        rival = -math.inf
+        textbook_db = -math.inf
         # Otherwise the textbook loop is not what was asked for.
         if not (
             spec.is_continuous or spec.hardware.dither or spec.limit or spec.stability.gain_range
         ):
-            rival = self._sqnr_db(FloatLoop(textbook, spec.levels).copy, LEAST_STABLE_INPUT)
+            textbook_db = self._sqnr_db(FloatLoop(textbook, spec.levels).copy, LEAST_STABLE_INPUT)
         higher = self._by_levels(lowest, hinf)
-        if not higher and rival == -math.inf:
+        if not higher and textbook_db == -math.inf:
             return self.designed(_bounded(spec, lowest))
 
         found = [each for bound in (lowest, *higher) for each in self._tried(bound)]
@@ -114,9 +114,9 @@ class DefaultBounds(Generic[_D]):
         # The textbook loop keeps its own norms, so the best that keeps them is at least as deep.
         for share in (0.7, 1.0):
             power = round(1 + share * (float(taps @ taps) - 1), 2)
-            if best_db < rival + _LEAST_LEAD_DB and hinf > lowest:
+            if best_db < textbook_db + _LEAST_LEAD_DB and hinf > lowest:
                 found += self._tried(hinf, min(power, MAX_HINF**2))
                 best_db = max((sqnr for sqnr, _ in found), default=-math.inf)
-        enough = min(max(best_db - _WORTH_DB, rival + _LEAST_LEAD_DB), best_db)
+        enough = min(max(best_db - _WORTH_DB, textbook_db + _LEAST_LEAD_DB), best_db)
         chosen = next((design for sqnr, design in found if sqnr >= enough), None)
         return chosen or self.designed(_bounded(spec, lowest))

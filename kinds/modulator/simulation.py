@@ -30,7 +30,7 @@ class Simulated:
 
     @property
     def is_swept_too_far(self) -> bool:
-        """Builds of the first release were, and quote a peak that may lie past the stable input."""
+        """Whether the sweep's peak lies past the stable input, as it can in an older build."""
         return peak_of(self.sqnr_db)[1] > self.stable_input
 
     def within_its_range(self) -> "Simulated":
@@ -66,7 +66,7 @@ def measure(
     floating: Simulated | None = None,
     cannot_overload: bool = False,
 ) -> Simulated:
-    """A loop that is proved never to overload is spared the long test."""
+    """Measures all the figures. A loop that is proved never to overload skips the long test."""
     stable = 1.0 if cannot_overload else stable_input(bench.new_loop, bench.band, claimed_input)
     top = max(floating.stable_input if floating else stable, 0.01)
     sweep = bench.sweep(stable)
@@ -105,7 +105,7 @@ def lost_input(figures: Simulated) -> float | None:
 
 
 def with_edge_skew(found: Simulated, bench: ToneBench, rate: float | None) -> Simulated:
-    """With the SQNR at a real pin, if the output is one bit at a known rate."""
+    """Adds the SQNR with edge skew, if the output is one bit at a known rate."""
     if bench.levels > 2 or not (rate and found.peak_input):
         return found
     return replace(found, skewed_sqnr_db=bench.skewed_sqnr_db(found.peak_input, EDGE_SKEW * rate))

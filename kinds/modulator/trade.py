@@ -1,4 +1,4 @@
-"""The trade between SQNR and stable range, quickly: by the short test, and on few records."""
+"""A quick trade-off between SQNR and maximum stable amplitude, from short simulations."""
 
 from ...model.band import Band
 from ...model.loop import FloatLoop
@@ -12,7 +12,7 @@ _LEAST_INPUT = 0.1
 
 
 def trade_curve(order: int, band: Band, levels: int) -> list[tuple[float, float]]:
-    """What the search for the best SQNR chooses among, from timid to unstable."""
+    """(stable input, SQNR) for the search's NTFs, by rising aggressiveness until unstable."""
     order += order % 2 * (0 < band.center < 0.5)
     family, points = Family(Problem(order, band, "power", ()), converged_db=0.2), []
     for index in range(h2_index_of(1.2 * (levels - 1) ** 0.2), family.top, _INDICES_APART):

@@ -23,7 +23,7 @@ from .floating import allowed_loss, design_of, error_with_rounded_input, guarant
 from .questions import Question
 from .records import FixedQuantiser, QuantiserDesign
 
-# Shares of the allowed loss, each including the one before. The rest goes to dropped bits.
+# Shares of the allowed loss, each including the one before. The rest goes to truncation.
 _FOR_CLEARING_LIMITS = 0.35
 _FOR_COEFFICIENTS = (0.6, 0.85, 0.45)
 # With less than this share to spare below max_error, another level is cheaper than the words.
@@ -72,7 +72,7 @@ class _Realiser(Realiser[QuantiserDesign]):
         return error_feedback_graph(layout, design.spec.name)
 
     def _rounded(self, share: float) -> Iterator[tuple[Shaper, Graph]]:
-        # Half of the levels that are to spare are kept for the dropped bits.
+        # Half of the levels that are to spare are kept for truncation errors.
         goal = replace(self.goal, max_swing=(self.goal.max_swing + self.swing) / 2)
         for accumulators in range(self.shaper.accumulators + 1):
             shaper = round_coefficients(
@@ -139,7 +139,7 @@ def _below_max_error(
 
 
 def fixed_design(design: QuantiserDesign, progress: Progress) -> QuantiserDesign:
-    """With the checks of level 1, which it has passed."""
+    """The fixed-point design, with the checks of level 1, which it has passed."""
     progress("Choosing coefficients and word lengths")
     question, loss = Question(design.spec, design.judged), allowed_loss(design.spec)
     if max_error := design.spec.max_error:

@@ -21,14 +21,14 @@ def guarantee_of(per_step: ErrorBounds, step: float) -> Guarantee:
 
 
 def allowed_loss(spec: QuantiserSpec) -> float:
-    """As a share of the error."""
+    """`max_loss_db` as a share of the error."""
     return 10 ** (spec.hardware.max_loss_db / 20) - 1
 
 
 def _input_fraction(
     spec: QuantiserSpec, quantiser: Quantiser, per_step: ErrorBounds, bits: int
 ) -> int:
-    """The finest with which a word reaches every level, and all that the loop can send."""
+    """The most fraction bits with which the input word spans every level and the loop's signal."""
     needed = max(spec.signal_range / quantiser.step + per_step.sensed, (quantiser.levels - 1) / 2)
     # Rounding the coefficients and the arithmetic widens what is sent.
     needed += per_step.sensed * max(allowed_loss(spec), 0.05)
@@ -67,7 +67,7 @@ def design_of(spec: QuantiserSpec, loop: ControlLoop, quantiser: Quantiser) -> Q
 
 
 def plain_rounding(design: QuantiserDesign) -> tuple[Quantiser, Guarantee | None]:
-    """Over the same link. There is no guarantee if it could saturate."""
+    """The same link with no noise shaping, and its guarantee unless it could saturate."""
     spec, quantiser = design.spec, design.floating.quantiser
     per_step = ErrorBounds.of_shaper(design.loop, PLAIN_ROUNDING)
     step = per_step.step(quantiser.levels, spec.signal_range, spec.step)

@@ -36,14 +36,14 @@ class Question:
         self._span = 2 * spec.signal_range / spec.step if spec.step else 0.0
 
     def goal(self, levels: int | None) -> Goal:
-        """The least error."""
+        """The goal of the least error, with these levels."""
         if not self.spec.step:
             return Goal(levels=levels or math.inf, max_gain=self._max_gain)
         swing = _INSIDE * (levels - self._span) if levels else math.inf
         return Goal(max_swing=max(swing, 0), max_gain=self._max_gain)
 
     def levels_for(self, swing: float) -> int:
-        """The fewest that cannot saturate. With a given step the count is odd, so 0 is a level."""
+        """The fewest levels that cannot saturate. With a given step they are odd, to include 0."""
         levels = max(math.floor(self._span + swing / _INSIDE) + 1, 2)
         return levels | bool(self.spec.step and not self.spec.given_levels)
 
@@ -85,7 +85,7 @@ class Question:
     def _too_few(self, levels: int, swing: float) -> InfeasibleError:
         spec, needed = self.spec, max(self.levels_for(swing), levels + 1)
         given = f"bits is {spec.bits}" if spec.bits else f"levels is {levels}"
-        cause = f"the loop's answer to rounding takes up {swing:.3g} levels"
+        cause = f"the loop's response to rounding takes up {swing:.3g} levels"
         cause += f", and signal_range {self._span:.3g} more" if spec.step else ""
         if needed > MAX_LEVELS:
             return InfeasibleError(
@@ -108,7 +108,10 @@ class Question:
         return Quantiser(shaper, levels, step)
 
     def _leanest_within(self, max_error: float) -> tuple[Shaper, int]:
-        """A shaper and its levels. Their number is linear in the norms, so one search finds it."""
+        """The shaper that meets `max_error` with the fewest levels, and their number.
+
+        That number is linear in the norms, so one search finds it.
+        """
         spec, responses = self.spec, self.responses
         if not spec.step:
             goal = Goal(2 * spec.signal_range / max_error, 1, max_gain=self._max_gain)
@@ -172,7 +175,7 @@ class Question:
         return self._at_step(spec.step)
 
     def clear_of_limits(self, goal: Goal, start: Shaper, max_cost: float) -> Shaper:
-        """An optimum touches its limits, and rounding would pass them. This one leaves a gap."""
+        """A shaper with slack to its limits. An optimum has none, so rounding would pass them."""
         if math.isinf(goal.max_gain) and math.isinf(goal.max_swing):
             return start
         gap = (max_cost / goal.cost(self.responses.norms(start)) - 1) / 2

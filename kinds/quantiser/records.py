@@ -33,7 +33,7 @@ class Version(Record):
     shaper: Annotated[Shaper, At("stages")]
     levels: int
     step: float
-    input_fraction: int  # an input word's last bit is this many places below a step
+    input_fraction: int  # the input's LSB is a step times 2^-input_fraction
     gain: float  # an upper bound on ||R||_1
     guarantee: Guarantee
 
@@ -105,7 +105,7 @@ class QuantiserDesign(Design[QuantiserSpec, FixedQuantiser]):
 
     @property
     def full_scale(self) -> float:
-        """Of the input word, in the plant's units."""
+        """The full scale of the input word, in the plant's units."""
         return self.latest.input_lsb * 2 ** (self.input_bits - 1)
 
     @property

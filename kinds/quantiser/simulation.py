@@ -1,4 +1,4 @@
-"""Runs a quantiser in its loop: on plain references, on bad ones, and over a lossy link."""
+"""Simulates a quantiser in its loop: on steps, on worst-case references, and over a lossy link."""
 
 import math
 from collections import deque
@@ -57,7 +57,7 @@ class SteppedModel:
         return codes, int(overloads.sum())
 
     def position(self) -> float:
-        """Of the next sample, if its input were 0. The code changes at whole numbers."""
+        """The next quantiser input in steps, for an input of 0. Thresholds are whole numbers."""
         wanted = self._compiled.run(self._state.copy(), np.zeros(1, np.int64))[2, 0]
         return math.ldexp(wanted, -self._graph.quantiser_input.fraction)
 

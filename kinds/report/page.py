@@ -19,7 +19,7 @@ _LEVELS = {
 
 
 def coefficient_rows(groups: Mapping[str, Iterable[float]]) -> list[tuple[str, str, str]]:
-    """Those that are not 0, numbered from 1 within each group."""
+    """Table rows for the nonzero coefficients, numbered from 1 within each group."""
     return [
         (f"{prefix}{number}", f"{value:.6g}", describe_digits(value))
         for prefix, values in groups.items()

@@ -30,11 +30,11 @@ _BLOCK_CLOCKS = 2**19
 
 @dataclass(frozen=True)
 class Flaws:
-    """What sets a bridge apart from ideal switches, ideal diodes and a perfect current sensor."""
+    """The bridge's non-idealities. The defaults are ideal diodes and a perfect current sensor."""
 
-    diode_drop: float = 0.0  # in supplies
+    diode_drop: float = 0.0  # as a share of the supply voltage
     blocks: bool = False  # a diode's current stops at 0, within the clock
-    late_clocks: int = 0  # of the sensed sign
+    late_clocks: int = 0  # the delay of the current sensor
     sign_noise: float = 0.0  # RMS, as a share of the current at full scale
 
 
@@ -73,7 +73,7 @@ class DriverModel:
     def stream(
         self, load: Load, clock: float, flaws: Flaws = IDEAL, each_clock: bool = False
     ) -> Iterator[Callable[[Words], Floats]]:
-        """One bridge, enabled from reset. It takes input words, and gives rows."""
+        """Simulates one bridge, enabled from reset, as a function from input words to rows."""
         a, b = sampled_load(load, 1 / clock)
         settings = [flaws.diode_drop, flaws.blocks, flaws.late_clocks, flaws.sign_noise, each_clock]
         rows, columns = (self._clocks, 4) if each_clock else (1, 6)

@@ -50,7 +50,7 @@ def play(
     flaws: Flaws = IDEAL,
     each_clock: bool = False,
 ) -> Floats:
-    """From reset. The sensor is as late as the spec says, and then as late as `flaws` does."""
+    """Simulates from reset. The sensor's delay is the spec's plus that of `flaws`."""
     flaws = replace(flaws, late_clocks=flaws.late_clocks + design.built.driver.sense_clocks)
     with model.stream(design.load, design.spec.clock, flaws, each_clock) as process:
         return process(to_words(samples, design.input_bits))
@@ -81,7 +81,7 @@ def measure_bridge(design: ClassDDesign, model: DriverModel) -> AtBridge:
     )
     rows = play(design, model, tone(amplitude, LOW_BIN))
     result, rated = tone_at_bridge(design, rows), design.rated_input(clip)
-    # Silence itself would rest, so the least level is just above it.
+    # The driver idles on an input of exactly 0, so the lowest level is just above it.
     held = held_levels(design, model, np.linspace(0.001, rated, _DC_LEVELS))
     loudest = [tone(clip, LOW_BIN), tone(clip, tone_bin(design.band))]
     loudest.append(_staircase(np.repeat([clip, -clip], RECORD // _STRETCH // 2)))

@@ -30,7 +30,7 @@ _PROVED = "Proved: a leg's switches are never on together, nor is the dead time 
 
 
 def _broken_on_purpose(verilog: bytes, has_dead_time: bool) -> bytes:
-    """The low switch of leg a skips the dead time. If there is none, it joins the high one."""
+    """A mutant whose low switch of leg a skips the dead time, or with none shoots through."""
     cause = b"high_a" if has_dead_time else b"leg_a_next_high"
     return re.sub(rb"\blow_a\s*<=\s*leg_a_next_low", rb"\g<0> || " + cause, verilog)
 

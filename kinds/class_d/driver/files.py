@@ -1,4 +1,4 @@
-"""The files of a driver, and the words above their code."""
+"""The files of a driver, and their header comments."""
 
 from ....codegen.rendering import Core
 from ...summary import header_lines, hertz, wrapped

@@ -1,4 +1,4 @@
-"""The graph inside a driver: the modulator, with a gentle start, rest on silence, and correction.
+"""The driver's graph: the modulator, with soft start, rest on silence and dead-time correction.
 
 Its input word holds, from the top down: the sample, the bridge's error and that error's moment if
 the dead time is corrected, and a request to fade out if the stop is soft. The error and the moment
@@ -43,7 +43,7 @@ class Driver:
 
     @property
     def area_bits(self) -> int:
-        """For two legs that are wrong on every clock, until the watchdog has acted."""
+        """The error sum's width, if both legs are wrong on every clock until the watchdog acts."""
         return (2 * (self.watchdog_clocks + 2)).bit_length() + 1
 
     @property
@@ -56,13 +56,13 @@ class Driver:
 
     @property
     def field_bits(self) -> tuple[int, int, int]:
-        """Of the fields below the sample: the error, the moment and the request to fade."""
+        """The widths of the fields below the sample: the error, the moment and the fade request."""
         kept = self.moment_bits - self.moment_dropped_bits
         return self.area_bits * self.corrects, kept * self.corrects, int(self.stops_softly)
 
     @property
     def stop_samples(self) -> int:
-        """From the fall of enable until the gates are off, if the stop is soft."""
+        """The samples from the fall of enable until the gates are off, if the stop is soft."""
         return self.fade_samples + 2 * self.silent_samples
 
     @property
@@ -80,7 +80,7 @@ def silent_samples(osr: float) -> int:
 
 
 def _limited(build: Builder, driver: Driver, sample: Value, fading: Value | None) -> Value:
-    """The sample, held within a limit that opens slowly, or at once at a zero crossing."""
+    """Soft start: clips the sample at a limit that opens slowly, or at once at a zero crossing."""
     build.begin("Limit: it opens slowly, or at once when the signal is inside it")
     fraction = driver.fade_samples.bit_length() - 1
     # At least one coarse bit past the level, so that the level itself passes unharmed.

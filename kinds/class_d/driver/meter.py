@@ -1,4 +1,4 @@
-"""Measures what a bridge delivers beyond its command, from the gates and the current's sign."""
+"""Measures a bridge's dead-time error, from the gates and the sign of the load current."""
 
 from typing import Any
 

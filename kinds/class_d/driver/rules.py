@@ -20,7 +20,7 @@ RESET, ENABLE, VALID, POSITIVE = (1 << bit for bit in range(len(CONTROLS)))
 
 
 def steady_program(driver: Driver, samples: Any, controls: int = ENABLE) -> Words:
-    """Samples in full scale, each on time."""
+    """A program that gives these samples, in full scale, each on time."""
     program = np.full((len(samples) * driver.pulses.clocks, 2), controls)
     program[:: driver.pulses.clocks, 0] |= VALID
     words = to_words(np.asarray(samples, float), driver.input_bits)
@@ -29,7 +29,7 @@ def steady_program(driver: Driver, samples: Any, controls: int = ENABLE) -> Word
 
 
 def rough_program(driver: Driver, clocks: int) -> Words:
-    """Signals and overloads, with samples early, late and missing, resets, and any current."""
+    """A stress test: overloads, resets, a random current, and samples early, late and missing."""
     rng, period = np.random.default_rng(clocks), driver.pulses.clocks
     part = max(clocks // period // 56, 1) * 8
     program = steady_program(driver, varied_samples(driver.clip, part, seed=clocks))
@@ -52,7 +52,7 @@ def rough_program(driver: Driver, clocks: int) -> Words:
 
 
 def stopping_program(driver: Driver) -> Words:
-    """A loud input, and then enable falls. The samples hurry, so that any fade soon ends."""
+    """A loud input, and then enable falls. A sample then comes on every clock, to end any fade."""
     start = steady_program(driver, np.linspace(0, driver.clip, 256))
     end = np.tile([VALID, start[-1, 1]], (driver.stop_samples + 64, 1))
     return np.vstack([[[RESET, 0]], start, end])

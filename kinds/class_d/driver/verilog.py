@@ -32,7 +32,7 @@ def driver_module(name: str, driver: Driver, header: tuple[str, ...]) -> str:
 
 
 def proof_files(name: str, driver: Driver) -> dict[str, str]:
-    """By path in the RTL folder. The proof reads the driver from there."""
+    """The formal proof's files, by path in the RTL folder. It reads the driver from there."""
     context = {
         "name": name,
         "driver": driver,
@@ -48,7 +48,7 @@ def proof_files(name: str, driver: Driver) -> dict[str, str]:
 
 
 def driver_files(name: str, driver: Driver, header: tuple[str, ...], loop: Core) -> dict[str, str]:
-    """By path in the RTL folder."""
+    """The text of each of the driver's files, by path in the RTL folder."""
     return {
         f"{name}_driver.v": driver_module(name, driver, header),
         **core_files(loop),

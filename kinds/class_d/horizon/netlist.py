@@ -15,7 +15,7 @@ from .search import best_code
 class Stage:
     bits: int
     fraction: int
-    input_fraction: int  # of the input, as far as this stage uses it
+    input_fraction: int  # the fraction bits of the input that this stage keeps
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,14 @@ class Layout:
     gamma: tuple[tuple[float, ...], ...]  # W's free response, rounded
     input_bits: int
     search_fraction: int
-    leak_fraction: int  # of the first state, as far as the leaks use it
+    leak_fraction: int  # the fraction bits of the first state that the leak terms keep
     stages: tuple[Stage, ...]
-    clocks: int  # that a sample may take
+    clocks: int  # the clock cycles that a sample may take
 
 
 @dataclass(frozen=True)
 class Correction:
-    """What the bridge gave beyond what it was told to."""
+    """The dead-time error: the bridge's output less its command."""
 
     error: Value
     moment: Value  # the error times its age in samples

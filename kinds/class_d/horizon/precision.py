@@ -73,15 +73,15 @@ def _near(value: float, effort: Effort) -> float:
 
 
 def _fractions(weight: Weight, band: Band, allowed: float, effort: Effort) -> Floats:
-    """For what enters each stage, and then for the first state where it leaks.
+    """The fraction bits of what enters each stage, and then of the first state in the leak terms.
 
-    A slow input does not spread what is dropped, so it counts as a tone at the worst frequency.
+    A slow input's truncation error is not white, so it counts as a tone at the worst frequency.
     """
     loop = weight.closed_loop(np.column_stack([np.eye(weight.order), weight.leak])).balanced()
     shifted = delta(resolving_grid(weight.ntf, band))[:, None, None] * np.eye(weight.order)
     states = np.linalg.solve(shifted - (loop.a - np.eye(weight.order)), loop.b[None])
     in_band = np.abs(loop.c[0] @ states).max(axis=0)
-    # Each stage drops bits in up to four places, each by half a last bit on average.
+    # Each stage truncates in up to four places, each by half an LSB on average.
     for_noise = 2 * in_band * math.sqrt(len(in_band) / allowed)
     for_decisions = worst_case_gains(loop).peak[0] * 2.0**effort.search_fraction
     needed = np.maximum(np.maximum(for_noise, for_decisions), 2)
@@ -99,7 +99,7 @@ def layout_for(
 ) -> Layout:
     """`swings` are the largest sizes that the states must hold."""
     weight, search = modulator.weight, modulator.search
-    # The input's own rounding only keeps a very deep W from asking for words without end.
+    # The input's own rounding only keeps the word lengths finite for a very aggressive W.
     from_input = 0.01 * (search.middle * 2.0 ** (1 - input_bits)) ** 2 * 2 * band.width
     noise = (power_gain(weight.ntf, band) + from_input) / 12
     allowed = noise * (10 ** (_FOR_WORDS * max_loss_db / 10) - 1)

@@ -14,7 +14,7 @@ from .search import rounded_costs
 
 
 def graph_decisions(graph: Graph, search: Search, z: Sequence[str], fraction: int) -> Decisions:
-    """Every dropped bit is an input of its own, and every cause of an overload has a guard."""
+    """Each truncation error is an input of its own, and each cause of an overload has a guard."""
     named = {node.name: node for node in graph.nodes}
     flags = [flag.origin for flag in graph.overload.operands]
     if graph.overload.op is not Op.ANY or {flag.op for flag in flags} - {Op.OUTSIDE, Op.BEYOND}:

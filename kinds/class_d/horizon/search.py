@@ -35,7 +35,7 @@ class _Tree:
         return [self.build.multiply(name, self.z[sample], -level)]
 
     def cost(self, start: tuple[int, ...], extra: Sequence[Value] = ()) -> Value:
-        """Of the best sequence that has this start, from the start's last sample on."""
+        """The cost of the best sequence with this start, counted from the start's last sample."""
         build, label = self.build, "_".join(map(str, start))
         if len(start) == self.search.horizon:
             rest = build.constant(float(self.costs[start]), self.fraction)

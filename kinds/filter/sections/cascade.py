@@ -39,12 +39,12 @@ class Section:
 
     @property
     def forward(self) -> list[float]:
-        """b."""
+        """The numerator's coefficients b, with the pinned zeros multiplied in."""
         return np.convolve(self.numerator, self._pinned_factor).tolist()
 
     @property
     def feedback(self) -> tuple[float, ...]:
-        """a, with one for each stage."""
+        """The denominator's coefficients a, one for each stage, and all 0 in an FIR."""
         return self.backward or (0.0,) * self.order
 
     @property
@@ -99,7 +99,7 @@ class Cascade:
         return Transfer.from_roots(map(complex, zeros), map(complex, poles), gain)
 
     def with_errors(self) -> StateSpace:
-        """From the input, and an error at each place, to the value at each place.
+        """The system from the input and each truncation error, to the value at each such place.
 
         A section's places are its output, and then its stages.
         """

@@ -32,7 +32,7 @@ class LinearFilter:
         return cls(LinearGraph(graph).system([nearest_of(graph)]).balanced())
 
     def response(self, frequencies: Floats) -> Complexes:
-        """From word to word."""
+        """The frequency response from the input word to the output word."""
         system, identity = self.system, np.eye(len(self.system.a))
         change, source = system.a - identity, system.b[:, 0]
         states = [
@@ -41,8 +41,9 @@ class LinearFilter:
         return np.reshape(states, (frequencies.size, -1)) @ system.c[0] + system.d[0, 0]
 
     def error_bound(self) -> float:
-        """In last bits: how far the output can be from the exact response, for any input.
+        """How far the output can be from the exact response, in LSBs, for any input.
 
-        Below 1, a whole number that near to a response that has died away is 0.
+        A bound below 1 LSB rules out zero-input limit cycles at the output: once the exact response
+        has died away, 0 is the only word that near to it.
         """
         return float(worst_case_gains(self.system).peak[0, 1:].sum())

@@ -1,4 +1,4 @@
-"""Rounds a cascade's coefficients to few signed digits, judged by the mask."""
+"""Rounds a cascade's coefficients to few canonical signed digits (CSD), within the mask."""
 
 from itertools import islice
 
@@ -19,7 +19,7 @@ _MOST_ROOM = 0.2
 
 
 class _Grid:
-    """A quick look at the mask, which spares the proof most candidates."""
+    """A quick test of the mask on a grid, which rejects most candidates before the slow proof."""
 
     def __init__(self, mask: Mask, cascade: Cascade) -> None:
         transfer, self._mask = cascade.transfer, mask

@@ -1,7 +1,7 @@
-"""Chooses each word's last bit from what dropping bits costs, and its top from worst-case gains.
+"""Chooses each word's LSB from its truncation error, and its MSB from worst-case (l1) gains.
 
-All dropped bits together move the output by less than half its last bit. So once the input has
-been 0 for long enough the output rounds to exactly 0, whatever the last bits of the stages do.
+All truncations together move the output by less than half its LSB. So once the input has been 0
+for long enough the output rounds to exactly 0, even if the stages keep a limit cycle.
 """
 
 import math
@@ -25,13 +25,13 @@ class Word:
 
 
 def _cuts(section: Section) -> list[int]:
-    """How many terms may lose bits at each place."""
+    """How many terms may be truncated at the section's output, and at each of its stages."""
     pairs = enumerate(zip(section.forward[1:], section.feedback, strict=True), start=1)
     return [1, *(bool(b) + bool(a) + (k < section.order) for k, (b, a) in pairs)]
 
 
 def _without_idle_bits(section: Section, source: int, wanted: list[int]) -> list[int]:
-    """No word gets bits that nothing could fill. `source` is the fraction of the input."""
+    """Removes LSBs that would always be 0. `source` is the input's number of fraction bits."""
     fractions, forward = list(wanted), section.forward
     for k in reversed(range(section.order + 1)):
         factors = (source, forward[k]), (wanted[0], (0, *section.feedback)[k])

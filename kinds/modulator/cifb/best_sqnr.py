@@ -55,7 +55,7 @@ class _Order:
         return gain_error_db(self._bench(ntf), stf, self.top / 2) <= 0.8 * MAX_GAIN_ERROR_DB
 
     def room_db(self) -> float:
-        """What the peak may gain on the search's figure, if the loop is stable past max_input."""
+        """How far the peak SQNR may pass the search's figure, if it is stable past max_input."""
         return float(-amplitude_db(self.top)) if self.order <= 2 or self.spec.levels > 2 else 0.0
 
     def best(self) -> CifbDesign | None:
@@ -76,7 +76,7 @@ class _Order:
         remedy = f"The nearest tried is {nearest:g}: use that" if nearest else "Raise osr or levels"
         return InfeasibleError(
             f"stability.max_input is {self.top:g}, but no loop of order {self.order} was found "
-            f"that follows its input and is stable so far. {remedy}, or lower order."
+            f"that follows its input and is stable up to it. {remedy}, or lower order."
         )
 
 

@@ -23,10 +23,10 @@ MIN_SQNR = "min_sqnr"  # the id of its check
 
 
 def promised_input(design: CifbDesign, ntf: Transfer, stf: Transfer, span: float) -> float | None:
-    """What stability.l1 proves, and the hardware aims to keep. Its rounding needs a little room."""
+    """The safe input that stability.l1 proves, less a little room for the hardware's rounding."""
     if not (l1 := design.spec.stability.l1):
         return None
-    # Less a trace, so that an l1 of 2.36 aims at 0.64 and not at 0.639.
+    # Less an epsilon, so that an l1 of 2.36 aims at 0.64 and not at 0.639.
     stated = l1_safe_input(l1 - 1e-9, design.levels, span, stf) or 0
     own = l1_safe_input(l1_norm(ntf), design.levels, span, stf, 2.0**-design.input_bits) or 0
     return max(min(stated, round(own - 0.001, 3)), 0) or None

@@ -89,7 +89,7 @@ class Cifb:
     sections: tuple[Section, ...]
     feedback: tuple[float, ...]
     # The one b, into the first integrator. None stands for b = a and b[n+1] = 1, which
-    # makes the signal's gain exactly 1 at every frequency.
+    # makes the STF exactly 1 at every frequency.
     feed_in: float | None = None
     is_mirrored: bool = False
     # One bit shows only the sign of x[n], so the states may have any scale. The linear loop takes
@@ -149,7 +149,7 @@ class Cifb:
         return (self.feed_in,) + (0.0,) * (self.order - 1)
 
     def stage_responses(self, points: Complexes) -> Complexes:
-        """From each integrator's input to the output, at z = 1 + points.
+        """The response from each integrator's input to the output, at z = 1 + points.
 
         Each is also how the NTF's denominator changes with that feedback, relative to itself.
         """
@@ -159,5 +159,5 @@ class Cifb:
 
 
 def lowpass_stf(ntf: Transfer) -> Transfer:
-    """The signal's transfer when only the first integrator is fed, with a gain of 1 at DC."""
+    """The STF when only the first integrator is fed, with a gain of 1 at DC."""
     return Transfer((), ntf.poles, float(np.prod(1 - np.array(ntf.poles)).real))

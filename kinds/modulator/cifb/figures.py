@@ -28,7 +28,10 @@ def floating_stf(design: CifbDesign) -> Transfer:
 
 
 def gain_above_the_tests(design: CifbDesign) -> float:
-    """The range is measured with tones up to a third of the band. Higher ones may gain more."""
+    """The STF's in-band peak over its peak on the tones that measure the stable input.
+
+    Those tones reach only a third of the band.
+    """
     stf, band = floating_stf(design), design.band.unweighted
     return peak_gain(stf, band) / peak_gain(stf, Band(0, tone_bin(band) / RECORD))
 
@@ -58,8 +61,8 @@ def input_noise(design: CifbDesign, bits: int) -> float:
 def expected_noise(design: CifbDesign) -> float:
     """The linear model's in-band noise power, in full scale.
 
-    The input's own rounding counts for little, as some inputs are exact. It only keeps an NTF
-    that is far deeper than the input from asking for words without end.
+    The input's own rounding counts for little, as some inputs are exact. It only keeps the word
+    lengths finite for an NTF whose noise is far below the input's.
     """
     return quantiser_noise(design) + NEGLIGIBLE_SHARE * input_noise(design, design.input_bits)
 

@@ -60,7 +60,7 @@ _ATTEMPTS = (
     _Attempt(0.05, 0.01, 3),
     _Attempt(0.01, 0.001, 4),
 )
-# Fewer digits for longer words. A low-pass signal path is chosen for size, so it tries these too.
+# These trade longer words for fewer CSD digits. A low-pass STF is chosen for size, so tries them.
 _SMALLER = (_Attempt(2.25, 0.75, 1.25), _Attempt(3, 0.5, 1.25), _Attempt(3.5, 0.5, 1.25))
 
 
@@ -134,7 +134,7 @@ def _integrators(layout: Layout, choices: list[WordChoice]) -> list[Integrator]:
 
 
 def _input_to_prove(design: CifbDesign, cifb: Cifb, span: float) -> float | None:
-    """All that stability.l1 promises, or else most of what the NTF happens to allow."""
+    """The safe input to keep: all that stability.l1 promises, or most of what the NTF allows."""
     if design.spec.stability.l1:
         return promised_input(design, cifb.ntf, cifb.stf, span)
     own = proved_by_l1(cifb.ntf, design.levels, span, cifb.stf) or 0
@@ -179,7 +179,7 @@ def _realised(design: CifbDesign, floating: Simulated, span: float, attempt: _At
 
 
 def _candidates(design: CifbDesign, floating: Simulated, span: float) -> Iterator[_Hardware]:
-    """Those that promise less logic than the first attempt, least first, and then the attempts."""
+    """Any hardware with less logic than the first attempt, least first, and then the attempts."""
     found = [first := _realised(design, floating, span, _ATTEMPTS[0])]
     for attempt in _SMALLER if design.spec.hardware.signal_transfer == "lowpass" else ():
         with suppress(InfeasibleError):
@@ -260,7 +260,10 @@ class _Realiser(Realiser[CifbDesign]):
 
 
 def fixed_design(design: CifbDesign, progress: Progress) -> CifbDesign:
-    """With its checks. A minimum order rises if fixed point just misses `min_sqnr`."""
+    """The fixed-point design with its checks.
+
+    A minimum order rises if fixed point just misses `min_sqnr`.
+    """
     realiser = _Realiser(design, progress)
     try:
         return realiser.best()

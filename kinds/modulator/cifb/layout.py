@@ -18,7 +18,7 @@ class Stage:
     fraction: int
     top: int
     input_fraction: int  # the bits of the input that reach this stage
-    centred: bool = True  # whether a constant cancels the mean of the dropped bits
+    centred: bool = True  # whether a constant cancels the mean truncation error
 
     @property
     def bits(self) -> int:
@@ -36,7 +36,7 @@ class Role(Enum):
 
 @dataclass(frozen=True)
 class Dropped:
-    """The error of dropping bits, if they are evenly spread."""
+    """The mean and the variance of a truncation error, if it is uniformly distributed."""
 
     mean: float = 0.0
     variance: float = 0.0
@@ -59,7 +59,7 @@ class Term:
     source: int | None  # the integrator that it reads
     fraction: int  # of the exact product
     error: Dropped
-    digit: int  # which of its coefficient's, if they are taken one by one
+    digit: int  # which CSD digit of its coefficient, if they are taken one by one
 
     @property
     def follows_input(self) -> bool:
@@ -102,7 +102,7 @@ class Layout:
         feed_in, feedback = self.cifb.feed_ins[index], self.cifb.feedback[index]
 
         def product(role: Role, factor: float, source: int | None, have: int) -> list[Term]:
-            """Each digit loses its low bits alone, so that no adder is wider than the stage."""
+            """Each CSD digit's term is truncated alone, so no adder is wider than the stage."""
             mantissa, places = split_binary(factor)
             digits = [math.ldexp(digit, -places) for digit in signed_digits(mantissa)]
             is_exact, terms = have + places <= stage.fraction, []
@@ -128,6 +128,6 @@ class Layout:
 
 
 def bias_for(terms: list[Term], stage: Stage) -> float:
-    """The whole number of last bits that best cancels the stage's mean error."""
+    """The constant, a whole number of LSBs, that best cancels the stage's mean truncation error."""
     step = 2.0**-stage.fraction
     return round(-sum(term.error.mean for term in terms) / step) * step * stage.centred

@@ -132,7 +132,7 @@ class _Netlist:
         if layout.cifb.feed_in is not None:
             return error
         # The output follows the input to within the last integrator, plus under three steps
-        # for the quantiser's rounding, the dither and the dropped bits.
+        # for the quantiser's rounding, the dither and the truncation.
         bits = math.ceil(math.log2(2.0 ** layout.stages[-1].top + 3)) + error.fraction + 1
         if bits > error.node.width - 2:
             return error
@@ -193,7 +193,7 @@ class _Netlist:
     def following(self) -> tuple[list[Value], Value]:
         """Each integrator's next value, and the overload flag.
 
-        The test is on the registers, a sample after the sum, which keeps it off the longest path.
+        The test is on the registers, a sample after the sum, which keeps it off the critical path.
         """
         build, stages = self.build, self.layout.stages
         sums = [self._sum(index) for index in range(len(stages))]

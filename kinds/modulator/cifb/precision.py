@@ -1,4 +1,4 @@
-"""Chooses each word's fraction bits, from the noise that dropping bits adds to the output."""
+"""Chooses each word's fraction bits, from the truncation noise that reaches the output."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -72,14 +72,14 @@ class NoiseModel:
             limits.append((0, "the quantiser must resolve a step"))
         if (exact := layout.feedback_fraction(index)) is not None:
             limits.append((exact, "with a bit less, it could not hold its feedback exactly"))
-        # A term far below the last bit is not noise but a sign, which can move the poles.
+        # A term far below 1 LSB truncates to its sign, which is not noise and can move the poles.
         reason = "with a bit less, its local feedback would be lost in rounding"
         terms = np.abs(layout.cifb.local_feedback[index]) * self._rms
         limits += [(math.ceil(-math.log2(2 * term)), reason) for term in terms if term]
         return max(limits)
 
     def ample_fraction(self, index: int, gain: float = 1.0) -> int:
-        """Fraction bits with which a word that enters this stage times `gain` hardly counts."""
+        """Fraction bits that make truncation negligible, for a word that enters times `gain`."""
         weight = max(self._tonal[index], self._offset[index], self._total[index]) * gain**2
         return math.ceil(math.log2(max(weight, 1e-30) * 16 * len(self._total)) / 2)
 

@@ -1,4 +1,4 @@
-"""The synthesis problem that a spec poses, and the input width that its NTF deserves."""
+"""The synthesis problem that a spec poses, and the input width that its NTF needs."""
 
 from dataclasses import replace
 
@@ -10,14 +10,14 @@ from ..keys import ModulatorSpec
 from .figures import NEGLIGIBLE_SHARE, input_noise, quantiser_noise
 from .records import CifbDesign
 
-# Of l1 - 1. With it kept back, the input that l1 proves safe survives the hardware's rounding.
+# The share of l1 - 1 that is kept back, so that the proved safe input survives rounding.
 _PROOF_RESERVE = 0.002
 
 
 def kept_for_the_proof(
     spec: ModulatorSpec, criteria: tuple[Criterion, ...], share: float, ntf: Transfer | None = None
 ) -> tuple[Criterion, ...]:
-    """With `share` of the reserve taken from an l1 bound, as far as `ntf` allows."""
+    """The criteria, with an l1 bound tightened by `share` of the reserve as far as `ntf` allows."""
 
     def lowered(bound: L1Norm) -> L1Norm:
         limit = bound.limit - share * _PROOF_RESERVE * (bound.limit - 1)

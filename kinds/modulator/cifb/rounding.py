@@ -1,4 +1,4 @@
-"""Rounds a CIFB's coefficients to few signed digits, keeping the criteria and most of the depth.
+"""Rounds a CIFB's coefficients to few CSD digits, keeping the criteria and most attenuation.
 
 An optimal NTF touches its bounds, so almost any plain rounding breaks one. Coefficients are
 therefore fixed one at a time, and a linear program moves the others to make up for each. That
@@ -30,7 +30,8 @@ from ....spec.errors import InfeasibleError
 from .coefficients import Cifb, Section, lowpass_stf, sections_for, zeros_of
 
 _MAX_BITS = 30
-# Of the loss. The feedback gets the rest. Times a sign, its digits cost no adder.
+# The zeros' share of the loss, by `is_a_sign`. The feedback gets the rest. It needs less where it
+# multiplies a one-bit output, as its digits then cost no adder.
 _ZEROS_SHARE = {False: 0.5, True: 0.85}
 _UNIT = 1e-3  # of the linear program's variables, well above its tolerance
 _DC_GAIN_ERROR = 1e-4
@@ -62,7 +63,7 @@ class RoundingGoal:
         return sections_for((self.ntf.mirrored if self.is_mirrored else self.ntf).zeros)
 
     def with_sections(self, sections: Sequence[Section]) -> Cifb:
-        """With the designed poles."""
+        """The CIFB with these zeros and the designed poles."""
         return Cifb.with_poles(sections, self.ntf.poles, self.is_mirrored)
 
     def with_zeros_of(self, sections: Sequence[Section]) -> Transfer:
@@ -74,7 +75,7 @@ class RoundingGoal:
         return {kind: in_band_db(self.ntf, self.band, kind) for kind in ("peak", "power")}
 
     def loss_db(self, ntf: Transfer) -> float:
-        """In the in-band peak or the in-band power, whichever is worse."""
+        """The rise of the NTF's in-band peak or of its in-band power, whichever is worse."""
         return max(in_band_db(ntf, self.band, kind) - was for kind, was in self._depths.items())
 
     def is_near(self, ntf: Transfer, share: float = 1) -> bool:
@@ -89,7 +90,7 @@ class RoundingGoal:
 
 
 @dataclass(frozen=True)
-class _Care:
+class _LpSettings:
     """How closely the linear program follows the criteria."""
 
     grid: Floats
@@ -116,11 +117,13 @@ class _PoleMoves:
     whole response is kept by its tangents: at the design, and at each proposal that broke one.
     """
 
-    def __init__(self, goal: RoundingGoal, sections: Sequence[Section], care: _Care) -> None:
+    def __init__(
+        self, goal: RoundingGoal, sections: Sequence[Section], settings: _LpSettings
+    ) -> None:
         self.start, unmoved, grid = (
             goal.with_sections(sections),
             goal.with_zeros_of(sections),
-            care.grid,
+            settings.grid,
         )
         self.zeros_loss_db = goal.loss_db(unmoved)
         ratios = self.start.stage_responses(delta(grid))
@@ -128,7 +131,7 @@ class _PoleMoves:
         q, self.mix = np.linalg.qr(np.vstack([ratios.real, ratios.imag]))
         q, self.mix = q * np.sqrt(grid.size), self.mix / (np.sqrt(grid.size) * _UNIT)
         moves, near = q[: grid.size] + 1j * q[grid.size :], q[::4]
-        parts = [(np.vstack([near, -near]), np.full(2 * len(near), care.reach))]
+        parts = [(np.vstack([near, -near]), np.full(2 * len(near), settings.reach))]
         if goal.scale:
             at_dc = moves.real[:1]
             parts.append((np.vstack([at_dc, -at_dc]), np.full(2, 0.9 * _DC_GAIN_ERROR)))
@@ -136,9 +139,11 @@ class _PoleMoves:
             if isinstance(each, Disc):
                 inside = each.band.holds(grid)
                 values = unmoved.response(grid[inside])
-                parts.append(_disc_rows(each, values, moves[inside], care.margin))
+                parts.append(_disc_rows(each, values, moves[inside], settings.margin))
             else:
-                parts += [self._tangent(each, at, care.margin) for at in (self.start, *care.cuts)]
+                parts += [
+                    self._tangent(each, at, settings.margin) for at in (self.start, *settings.cuts)
+                ]
         rows, limits = (np.concatenate(each) for each in zip(*parts, strict=True))
         in_band = moves.real[goal.band.holds(grid)]
         # The last variable is the least in-band value of (Re r - 1) / _UNIT.
@@ -179,7 +184,7 @@ def _section_options(section: Section, field: str) -> Iterator[Section]:
     return (replace(section, **{field: option}) for option in options)
 
 
-def _round_sections(goal: RoundingGoal, care: _Care) -> list[Section]:
+def _round_sections(goal: RoundingGoal, settings: _LpSettings) -> list[Section]:
     sections = list(goal.sections)
     fields = [
         (index, field)
@@ -194,7 +199,7 @@ def _round_sections(goal: RoundingGoal, care: _Care) -> list[Section]:
             # The poles can win back no more than their reach, so most options need no program.
             hopeful = goal.loss_db(unmoved) <= allowed + amplitude_db(1 + goal.reach)
             hopeful = hopeful and goal.is_near(unmoved, 0.5)
-            if hopeful and _PoleMoves(goal, trial, care).least_loss_db() <= allowed:
+            if hopeful and _PoleMoves(goal, trial, settings).least_loss_db() <= allowed:
                 sections = trial
                 break
         else:
@@ -202,8 +207,8 @@ def _round_sections(goal: RoundingGoal, care: _Care) -> list[Section]:
     return sections
 
 
-def _round_feedback(goal: RoundingGoal, sections: Sequence[Section], care: _Care) -> Cifb:
-    moves = _PoleMoves(goal, sections, care)
+def _round_feedback(goal: RoundingGoal, sections: Sequence[Section], settings: _LpSettings) -> Cifb:
+    moves = _PoleMoves(goal, sections, settings)
     start = np.array(moves.start.feedback)
     lift = 10 ** ((moves.zeros_loss_db - 0.98 * goal.max_loss_db) / 20) - 1
     fixed = {len(start): lift / _UNIT}
@@ -225,14 +230,14 @@ def _round_feedback(goal: RoundingGoal, sections: Sequence[Section], care: _Care
     return replace(moves.start, feedback=tuple(map(float, feedback)))
 
 
-def _with_cuts(goal: RoundingGoal, care: _Care) -> Cifb | None:
-    sections = _round_sections(goal, care)
+def _with_cuts(goal: RoundingGoal, settings: _LpSettings) -> Cifb | None:
+    sections = _round_sections(goal, settings)
     for _ in range(_MOST_CUTS):
-        if goal.is_met_by(cifb := _round_feedback(goal, sections, care)):
+        if goal.is_met_by(cifb := _round_feedback(goal, sections, settings)):
             return cifb
         if meets([each for each in goal.criteria if not isinstance(each, Disc)], cifb.ntf):
             break
-        care = replace(care, cuts=(*care.cuts, cifb))
+        settings = replace(settings, cuts=(*settings.cuts, cifb))
     return None
 
 
@@ -244,13 +249,13 @@ def _compensated(goal: RoundingGoal) -> Cifb | None:
         across = [np.linspace(each.low, each.high, density * 2 // 3) for each in bands]
         grid = np.union1d(resolving_grid(goal.ntf, density=density), np.concatenate(across))
         with suppress(InfeasibleError):
-            if cifb := _with_cuts(goal, _Care(grid, margin * widening, share * goal.reach)):
+            if cifb := _with_cuts(goal, _LpSettings(grid, margin * widening, share * goal.reach)):
                 return cifb
     return None
 
 
 def _plain(goal: RoundingGoal) -> Cifb | None:
-    """Every coefficient to the same number of bits. Exact for NTFs such as (1 - 1/z)^n."""
+    """Rounds all coefficients to one number of bits. It is exact for NTFs such as (1 - 1/z)^n."""
     for bits in range(2, _MAX_BITS + 1):
         sections = [
             Section(

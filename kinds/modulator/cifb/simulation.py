@@ -30,7 +30,7 @@ def choose_dither_span(design: CifbDesign) -> float:
         # The search makes room for it: a quarter of full scale, or a step if that is less.
         return next(span for span in SPANS if span <= (spec.levels - 1) / 4)
     undithered = optimistic_stable_input(floating_loops(design, 0.0), design.band)
-    # The short test flatters, so a stated range needs a margin.
+    # The short test overestimates the stable input, so a stated max_input needs a margin.
     stated = min((spec.stability.max_input or 0) + _DITHER_RANGE_COST, undithered)
     needed = max(undithered - _DITHER_RANGE_COST, stated)
     fitting = (
@@ -48,7 +48,7 @@ def simulate(
     claimed_input: float | None,
     floating: Simulated | None = None,
 ) -> Simulated:
-    """A fixed-point loop is given its `floating` one's figures, so that it meets the same tones."""
+    """Measures a loop. Give a fixed-point one the `floating` figures, to use the same tones."""
     # A tighter limit on the loss needs longer records to be resolved.
     bins = 512 * (1 if design.spec.hardware.max_loss_db >= 0.5 else 4)
     bench, floor = (

@@ -1,4 +1,4 @@
-"""Scales a CIFB: each integrator's range from its swing, and its last bit from the noise."""
+"""Scales a CIFB: each integrator's MSB from its swing, and its LSB from the truncation noise."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -100,7 +100,7 @@ def _runs(goal: ScalingGoal) -> Iterator[Iterator[Floats]]:
 
 
 def _provable(layout: Layout, stages: Stages, wanted: float | None) -> Stages:
-    """With the further bits that the proof needs: it takes every dropped bit at its worst."""
+    """Adds the fraction bits that the proof needs, as it takes each truncation at its worst."""
 
     def lengthened(extra: list[int]) -> Stages:
         return tuple(

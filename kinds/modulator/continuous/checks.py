@@ -17,7 +17,7 @@ _MODEL = "the sampled loop"
 
 
 def checked(design: ContinuousDesign, progress: Progress) -> ContinuousDesign:
-    """With fresh figures. Any that it had are checked against them."""
+    """The design with fresh figures. Any stored figures are checked against them."""
     spec, stored = design.spec, design.simulated
     checks = [bounds_check("designed", design.twin, criteria_of(spec), design.transfer.gain == 1)]
     if failures(checks):

@@ -18,7 +18,7 @@ _ROLL_OFF = ((0.25, -10.0), (1.0, -20.0))
 
 
 def _with_a_roll_off(spec: ModulatorSpec, rate: float) -> ModulatorSpec:
-    """Without one, the best loop would be infinitely fast."""
+    """Adds default limits on 1 - NTF. With none, the best loop would have infinite bandwidth."""
     if spec.has_a_roll_off:
         return spec
     added = [

@@ -61,7 +61,7 @@ class ContinuousDesign(Design[ModulatorSpec, FixedPoint]):
 
     @cached_property
     def cifb(self) -> Cifb:
-        """Its z - 1 stands for s over the sample rate."""
+        """The loop filter as a CIFB, in which z - 1 stands for s over the sample rate."""
         zeros, poles = (
             [1 + s / self.rate for s in r] for r in (self.transfer.zeros, self.transfer.poles)
         )
@@ -74,7 +74,7 @@ class ContinuousDesign(Design[ModulatorSpec, FixedPoint]):
 
     @cached_property
     def _runaway(self) -> float:
-        """A fast pole adds to the order, but the loop still comes back as a lower one does."""
+        """The overload threshold of a low order: a fast pole adds order, but the loop recovers."""
         return LOW_ORDER_RUNAWAY * peak_gain(self.twin)
 
     def new_loop(self) -> AnalogueLoop:

@@ -60,7 +60,7 @@ class _Plots(LoopPlots):
         return figure
 
     def impulse(self) -> Figure:
-        """Of the sampled loop, whose pulses are held."""
+        """The impulse response of the sampled loop, with its feedback held for a sample."""
         loop = self.design.sampled
         sense = np.eye(len(loop.a))[loop.sensed]
         closed = loop.a + np.outer(loop.from_output, sense)

@@ -1,6 +1,6 @@
 """The integer graph of an error-feedback quantiser. Values are in steps.
 
-The filter works as if the quantiser had no end, and only the code that goes out is saturated. So
+The filter works as if the levels were unlimited, and only the code that goes out is saturated. So
 its input is always a fraction of a step, and nothing can wind up.
 """
 
@@ -26,7 +26,7 @@ class Layout:
     levels: int
     input_bits: int
     input_fraction: int
-    kept_fraction: int  # of the input, as far as it is used
+    kept_fraction: int  # of the input, after truncation
     correction_fraction: int
     error_fraction: int  # of w
     shaped_fraction: int  # of e = R w
@@ -34,7 +34,7 @@ class Layout:
 
 
 def _flag(build: Builder, layout: Layout, sample: Value, level: Value) -> Value:
-    """An input at the end of its word may have been cut off, so it counts as saturated."""
+    """The overload flag. An input at its word's limit may have been clipped, so it counts too."""
     flags = [build.beyond("saturated", level, (0, layout.levels - 1))]
     low, high = sample.node.range
     flags.append(build.beyond("input_at_limit", sample, (low + 1, high - 1)))

@@ -45,7 +45,7 @@ class LinkError:
         return cls(StateSpace(system.a, system.b, system.c, direct), linear.input_of(level))
 
     def impulse_response(self, length: int) -> Floats:
-        """That of R."""
+        """The impulse response of R."""
         system, column = self.system, self.quantisation
         later = impulse_responses(system.a, system.b[:, column], system.c[0], length - 1)
         return -2 * np.append(system.d[0, column], later)

@@ -1,4 +1,4 @@
-"""Rounds a shaper's coefficients to few signed digits, judged by the true norms."""
+"""Rounds a shaper's coefficients to few canonical signed digits (CSD), by the true norms."""
 
 from itertools import islice
 

@@ -1,4 +1,4 @@
-"""Chooses each word's last bit from what dropping bits costs, and its top from worst-case gains."""
+"""Chooses each word's LSB from its truncation error, and its MSB from worst-case (l1) gains."""
 
 import math
 from dataclasses import dataclass
@@ -13,21 +13,21 @@ from ....model.gains import StateSpace, worst_case_gains
 from ....model.shaper import Shaper
 from .netlist import Layout, Stage
 
-# The places where bits are dropped. Each stage is one more.
+# The truncation points. Each stage is one more.
 _INPUT, _CORRECTION, _ERROR, _SHAPED, _FIRST_STAGE = range(5)
 _LEAST_FRACTION = 2
 
 
 @dataclass(frozen=True)
 class Allowance:
-    """What dropped bits may add, for a step of 1. They use shares of both that add up to 1."""
+    """What truncation may add, for a step of 1. Its shares of the two may add up to 1."""
 
     error: float
     delivered: float
 
 
 def _from_dropped_bits(shaper: Shaper) -> StateSpace:
-    """From an error of 1 at each place to the link's error. A stage has up to three terms."""
+    """The system from each truncation point to the link's error. A stage has up to three terms."""
     system = shaper.state_space()
     forward, backward = np.array(shaper.forward), np.array(shaper.backward)
     terms = (forward != 0) * 1.0 + (backward != 0) + (np.arange(shaper.order) < shaper.order - 1)
@@ -44,7 +44,7 @@ def _shortest(prices: Floats, input_fraction: int) -> list[int]:
 
 
 def _without_idle_bits(shaper: Shaper, wanted: list[int]) -> list[int]:
-    """No word gets bits that nothing could fill. The correction's own may then be fewer too."""
+    """Removes LSBs that would always be 0, which may shorten the correction's word too."""
     fractions = list(wanted)
     while True:
         before = list(fractions)
