@@ -27,7 +27,7 @@ rounded = np.vectorize(lambda value: round_to_bits(float(value), 16), otypes=[fl
 
 
 def fraction_for(register: Node) -> int:
-    """With the top bit of ours."""
+    """A word with the same MSB as ours."""
     return register.fraction + BITS - register.width
 
 

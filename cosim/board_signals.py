@@ -57,7 +57,7 @@ class AudioTest:
 
 
 def _hil_requests(words: Words, word_bytes: int) -> list[bytes]:
-    """With one that is repeated, one that is damaged and one of another session."""
+    """Good requests, and a repeated one, a damaged one and one of another session."""
     steps = [
         Message(
             Type.STEP,

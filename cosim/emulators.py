@@ -52,7 +52,7 @@ class Emulator:
         )
 
     def command(self, elf: bytes, scratch: Path) -> list[str]:
-        """To be run in `scratch`. Raises ValueError if the ELF is not for this board."""
+        """The command to run in `scratch`. Raises ValueError if the ELF is not for this board."""
         image = Image.of(elf, self.board)
         if self.simavr_library:
             return self._simavr(image, self.simavr_library, scratch)

@@ -60,7 +60,7 @@ class Engine(ABC):
         """Runs a program whose first row is a reset."""
 
     def stream(self) -> AbstractContextManager[Stream]:
-        """One channel, from reset."""
+        """Opens one channel of the core, from reset."""
         return self._plain_stream() if self.graph.is_plain else self._stream_of_traces()
 
     def _plain_stream(self) -> AbstractContextManager[Stream]:

@@ -87,7 +87,7 @@ def _add_multiplier(paths: _Paths, cell: str, mode: Mapping[str, int]) -> None:
 
 
 def _multiplier_modes(netlist: bytes, top: str) -> dict[str, dict[str, int]]:
-    """By nextpnr's name for each."""
+    """Each multiplier's configuration, by nextpnr's name for the cell."""
     return {
         f"{name}_DSP": {key: int(bits, 2) for key, bits in cell["parameters"].items()}
         for name, cell in json.loads(netlist)["modules"][top]["cells"].items()
@@ -96,7 +96,7 @@ def _multiplier_modes(netlist: bytes, top: str) -> dict[str, dict[str, int]]:
 
 
 def longest_path(sdf: str, netlist: bytes, top: str) -> float:
-    """In seconds, from one register to another."""
+    """The longest delay from one register to another, in seconds."""
     paths, modes = _Paths(), _multiplier_modes(netlist, top)
     for text in sdf.replace("\\", "").split("(CELL\n")[1:]:
         [cell] = re.findall(r"\(INSTANCE (.*)\)", text)

@@ -73,7 +73,7 @@ class Target:
         return answer.payload
 
     def _difference(self, answer: bytes, codes: list[int], words: Words) -> str | None:
-        """Also steps the model."""
+        """Steps the model, and says how the target's answer differs from it, if it does."""
         if not 0 < len(codes) <= len(words):
             return f"answers with {len(codes)} codes at sample {self.position:,}"
         expected, flags = self._model.run(self._state, words[: len(codes)])

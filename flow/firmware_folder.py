@@ -107,7 +107,7 @@ def _speed(design: AnyDesign, board: Board, time: StepTime) -> tuple[float, list
 
 
 def _dropped_handlers(compiler: CrossCompiler, files: Files, elf: bytes) -> Iterator[str]:
-    """Those that main.c defines, and that nothing calls."""
+    """The interrupt handlers that main.c defines, and that nothing calls."""
     with tempfile.TemporaryDirectory() as scratch:
         write_files(Path(scratch), files)
         defined = function_ranges(compiler.compiled("main.c", Path(scratch)))

@@ -179,7 +179,7 @@ def publish(folder: Path, files: Mapping[str, bytes], listing: Listing = BUILD) 
 def publish_listed(
     folder: Path, files: Mapping[str, bytes], listing: Listing, mark: Mapping[str, Any]
 ) -> list[str]:
-    """With the file of an `own_listing`, which starts with `mark`."""
+    """Publishes the files together with their `own_listing`, which starts with `mark`."""
     digests = {name: digest(content) for name, content in files.items()}
     text = json.dumps({**mark, "files": digests}, indent=2)
     return publish(folder, {**files, listing.file: f"{text}\n".encode()}, listing)

@@ -20,7 +20,7 @@ _POINTS = 4000
 
 
 def _grid(transfer: Transfer, period: Period) -> np.ndarray:
-    """From well below its lowest corner, in Hz or in cycles a sample."""
+    """Frequencies from well below its lowest corner, in Hz or in cycles a sample."""
     roots = np.array([*transfer.zeros, *transfer.poles])
     corners = np.abs(roots - bool(period)) / (2 * np.pi * (period or 1))
     corners = corners[corners > 1e-7 * corners.max(initial=0)]
@@ -51,7 +51,7 @@ def notebook_html(
     plot: Callable[[Axes], object],
     folder: Path | None,
 ) -> str:
-    """With a build's report folded below, in a frame that keeps its styles to itself."""
+    """The summary, with a build's report folded below it in a frame of its own."""
 
     def gain() -> Figure:
         figure, [axes] = new_figure()

@@ -36,7 +36,7 @@ def block_file(name: str) -> str:
 
 
 def _statement(start: str, expression: str, indent: int) -> str:
-    """In brackets over several lines, if it is too long for one."""
+    """An assignment, in brackets over several lines if it is too long for one."""
     if indent + len(start) + len(expression) <= LINE_LENGTH:
         return start + expression
     inner = " " * (indent + 4)

@@ -26,7 +26,7 @@ def table_entries(node: Node) -> list[int]:
 
 
 class Expressions:
-    """Also keeps track of which bits of each signal are read."""
+    """Writes expressions, and keeps track of which bits of each signal they read."""
 
     def __init__(self, input_names: Mapping[Node, str]) -> None:
         self._names = input_names

@@ -47,7 +47,7 @@ class Playback(ABC):
 
 @dataclass
 class LoopPlayback(Playback):
-    """For a loop that is stable only up to some input."""
+    """Plays a loop, and lowers audio to the level up to which that loop is stable."""
 
     format: AudioFormat
     loops: LoopFactory
@@ -62,7 +62,7 @@ class LoopPlayback(Playback):
         return self.loops()
 
     def audio_gain(self, peak: float) -> float:
-        """At most 1, and in whole tenths of a dB."""
+        """The gain is at most 1, and a whole number of tenths of a dB."""
         allowed = self._stable_input / self.signal_gain
         if peak <= allowed or not allowed:
             return 1.0

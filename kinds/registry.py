@@ -81,6 +81,6 @@ def load_spec(path: str | Path) -> DesignSpec:
 
 
 def keys_of_kind(data: Mapping[str, Any], source: str) -> dict[str, FieldInfo]:
-    """By dotted name, for all the structures of this spec's kind."""
+    """The keys of all the structures of this spec's kind, by dotted name."""
     tables = KINDS[table_for(data, source).of_kind]
     return {name: each for table in tables for name, each in spec_fields(table).items()}

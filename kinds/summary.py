@@ -62,12 +62,12 @@ def spec_lines(spec: DesignSpec) -> list[str]:
 
 
 def wrapped(text: str) -> list[str]:
-    """For a comment in the generated code."""
+    """Breaks text into lines for a comment in the generated code."""
     return textwrap.wrap(text, 96, break_on_hyphens=False)
 
 
 def header_lines(what: str, spec: DesignSpec, summary: Summary, advice: str) -> tuple[str, ...]:
-    """For the top of the generated code."""
+    """The spec, the figures and the advice, for the top of the generated code."""
     return (
         f"{what}: {summary.title}.",
         "",

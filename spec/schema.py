@@ -11,7 +11,7 @@ _TEXT = {"type": "string"}
 
 
 def _plain(node: Any, definitions: dict[str, Any]) -> Any:
-    """With each reference written out, and no null, which TOML lacks."""
+    """The schema with each reference written out, and with no null, which TOML lacks."""
     if isinstance(node, list):
         return [_plain(each, definitions) for each in node if each != {"type": "null"}]
     if not isinstance(node, dict):
@@ -28,7 +28,7 @@ def _plain(node: Any, definitions: dict[str, Any]) -> Any:
 
 
 def _key(name: str, field: dict[str, Any], definitions: dict[str, Any]) -> dict[str, Any]:
-    """With the shorter forms that are read too."""
+    """A key's schema, with the shorter forms that the reader also takes."""
     plain = _plain(field, definitions)
     plain.pop("description", None)
     if "unit" in field and "items" in plain:

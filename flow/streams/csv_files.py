@@ -106,7 +106,7 @@ class _Samples:
         self.ends: list[Line] = []
 
     def _line_by_line(self, text: str) -> Floats:
-        """For the few lines that Arrow does not take, and to name a faulty one."""
+        """The slow reader, for the few lines that Arrow does not take and to name a faulty one."""
         layout, rows = self._layout, []
         for number, each in enumerate(text.split("\n"), start=self._number):
             if not (line := split_line(number, each, layout.separator)).cells:

@@ -164,7 +164,7 @@ def _later(lines: list) -> list:
 
 
 def _usual_places(lines: list[Line], aside: set[int]) -> list[int]:
-    """Those of the numbers in most lines."""
+    """The columns that hold numbers in most lines."""
     patterns = (tuple(k for k in _numeric(line) if k not in aside) for line in lines)
     counts = Counter(filter(None, patterns))
     usual = max(counts, key=lambda x: (counts[x], x[0] == 0), default=())

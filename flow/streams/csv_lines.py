@@ -36,7 +36,7 @@ def number_in(cell: str) -> float | None:
 
 
 def separator_of(texts: list[str]) -> str:
-    """By most of these lines."""
+    """The separator that most of these lines use."""
 
     def is_spaced(text: str) -> bool:
         return bool(_SPACED.search(text)) and all(number_in(x) is not None for x in text.split())

@@ -41,7 +41,7 @@ def _values(piece: str) -> Iterable[Any]:
 
 
 def parse_vary(options: Iterable[str]) -> dict[str, Iterable[Any]]:
-    """From the command's KEY=A,B,..."""
+    """Each key's values, from the command's KEY=A,B,... options."""
     vary = {}
     for option in options:
         key, _, text = (part.strip() for part in option.partition("="))

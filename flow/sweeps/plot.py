@@ -64,7 +64,7 @@ def _drawn(varied: Mapping[str, list[Any]], figures: list[str], rows: list[Row])
 
 
 def plot_png(varied: Mapping[str, list[Any]], columns: list[str], rows: Sequence[Row]) -> bytes:
-    """Of the rows that did not fail, of which there must be one."""
+    """Plots the rows that did not fail. There must be at least one."""
     good = [row for row in rows if row["status"] == OK]
     good = [row for row in good if all(row[name] is not None for name in columns)]
     with house_style():

@@ -29,7 +29,7 @@ class Outcome:
 
 
 def evaluate(spec: DesignSpec) -> Outcome:
-    """As `build` does, up to the fixed-point model and its checks."""
+    """Designs a spec as `build` does, up to the fixed-point model and its checks."""
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded, to be limited)
 
     # On one thread, sums are taken in one order, so any worker gives the same figures.

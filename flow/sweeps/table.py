@@ -24,7 +24,7 @@ def headline_columns(outcome: Outcome, varied: Mapping[str, Any]) -> list[str]:
 
 
 def rows_of(points: Sequence[tuple[Row, Outcome, str]]) -> list[Row]:
-    """From each point's values, outcome and spec file. All rows have the same keys."""
+    """A row from each point's values, outcome and spec file. All rows have the same keys."""
     names = dict.fromkeys(name for _, outcome, _ in points for name in outcome.figures)
     return [
         {

@@ -35,12 +35,12 @@ class OutputStage(Protocol):
 
     @property
     def modules(self) -> list[str]:
-        """Those of the build that it needs."""
+        """The build's Verilog modules that it needs."""
         ...
 
     @property
     def clocks(self) -> int | None:
-        """To a sample, if it counts on their number."""
+        """The clocks in a sample, if it depends on their number."""
         ...
 
     @property

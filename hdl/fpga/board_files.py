@@ -21,7 +21,7 @@ def _keys(path: Path) -> dict[str, Any]:
 
 
 def load_board(choice: str | Path) -> tuple[str, Board]:
-    """With its name, which is that of its file."""
+    """The board's name, which is that of its file, and its description."""
     path = BOARD_FILES.get(str(choice), Path(choice))
     if path.suffix.lower() != ".toml":
         raise InputError(

@@ -56,7 +56,7 @@ class Plots:
     def _tone(
         self, model: DriverModel | None, amplitude: float, fft_bin: int, flaws: Flaws = IDEAL
     ) -> ToneResult:
-        """Without a model, of the modulator alone."""
+        """Measures a tone at the bridge, or without a model at the modulator alone."""
         if model is None:
             return self.core.measure(amplitude, fft_bin)
         rows = play(self.design, model, tone(amplitude, fft_bin), flaws)

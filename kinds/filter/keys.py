@@ -158,5 +158,5 @@ class FilterSpec(DesignSpec):
 
     @property
     def nyquist(self) -> float:
-        """In the unit of the bands. Without a sample_rate, a sample takes a second."""
+        """Half the rate, in the bands' unit. Without a sample_rate, a sample takes a second."""
         return (self.sample_rate or 1) * (0.5 if self.frequency_unit == "Hz" else math.pi)

@@ -32,7 +32,7 @@ def _in_s(taps: list[float]) -> list[float]:
 
 
 def _polynomial(falling: list[float], scale: float = 1.0, bent: bool = False) -> Curve:
-    """In `scale` times jv."""
+    """The curve of a polynomial whose variable is `scale` times jv."""
     kept = np.trim_zeros(np.array(falling), "f")
     level = math.log(abs(kept[0])) + (kept.size - 1) * math.log(scale)
     return Curve.of(level, np.roots(kept) / scale, bent=bent)

@@ -17,7 +17,7 @@ _STYLES = {
 
 
 def _frequencies(design: FilterDesign, low: float, high: float, is_log: bool) -> Floats:
-    """With each band edge from both sides, and each root's own frequency."""
+    """A grid that includes both sides of each band edge, and each root's own frequency."""
     mask = design.floating.mask
     marks = [mask.axis.frequency(mask.edges) * (1 + side) for side in (-1e-9, 1e-9)]
     for stage in design.stages:

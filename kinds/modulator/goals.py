@@ -58,7 +58,7 @@ def _band_limit(spec: ModulatorSpec, number: int, limit: Limit) -> Disc:
 
 
 def criteria_of(spec: ModulatorSpec) -> tuple[Criterion, ...]:
-    """Those of a continuous loop apply to its NTF on the warped axis."""
+    """The spec's bounds. A continuous loop's apply to its NTF on the warped axis."""
     limits = (_band_limit(spec, *each) for each in enumerate(spec.limit or (), start=1))
     return (*stability_criteria(spec.stability), *limits)
 

@@ -53,6 +53,6 @@ def house_style() -> AbstractContextManager[Any]:
 
 
 def images(*drawings: Callable[[], Figure]) -> dict[str, str]:
-    """Each as a data URL, by the name of its function."""
+    """Each drawing as a data URL, by the name of its function."""
     with house_style():
         return {draw.__name__: _image(draw()) for draw in drawings}

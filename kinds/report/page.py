@@ -29,7 +29,7 @@ def coefficient_rows(groups: Mapping[str, Iterable[float]]) -> list[tuple[str, s
 
 
 def report_page(design: AnyDesign, summary: Summary, **sections: Any) -> str:
-    """From the template report.html.j2, which lies beside the design's structure."""
+    """Renders the template report.html.j2, which lies beside the design's structure."""
     names = _LEVELS if design.graph else {**_LEVELS, 2: "The loop, simulated"}
     checks = sorted(design.checks, key=lambda check: check.level)
     common = {

@@ -70,7 +70,7 @@ class Problem(ABC):
         scales = np.maximum(np.maximum(sizes, frequencies.lowest), sizes**2 / frequencies.highest)
         return float((-np.real(poles) / scales).min(initial=1))
 
-    def calmed(self, best: Attempt, wanted: Floats) -> Attempt:
+    def with_lower_q(self, best: Attempt, wanted: Floats) -> Attempt:
         """Trades a little margin for a lower pole Q, if a new descent lowers it by enough."""
         for share, gain in _TRADES:
             if (damping_before := self._least_damping(best)) > 0.02:

@@ -79,8 +79,8 @@ def _solved(family: Family, is_final: bool) -> Outcome:
         results = [(each, *each.best(math.inf if is_final else _ENOUGH)) for each in problems]
         problem, best, tight = max(results, key=lambda result: result[1].margin)
         if best.margin * family.mask.scale > _WORTH_STRAYING * found.margin:
-            calmed = problem.calmed(best, tight) if is_final else best
-            found = _proved(problem, calmed) or found
+            damped = problem.with_lower_q(best, tight) if is_final else best
+            found = _proved(problem, damped) or found
         elif not found.transfer and (certificate := refute(problem, best, tight)):
             return Outcome(family.order, certificate=certificate)
         if found.transfer and (freedom or not is_final):

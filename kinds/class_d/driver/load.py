@@ -10,7 +10,7 @@ _RESISTANCE = 4.0
 
 
 def butterworth_load(bandwidth: float) -> Load:
-    """For 4 ohms, with its corner an octave above the band."""
+    """An LC filter into 4 ohms, with its corner an octave above the band."""
     corner = 4 * np.pi * bandwidth
     inductance, capacitance = 2**0.5 * _RESISTANCE / corner, 1 / (2**0.5 * _RESISTANCE * corner)
     return Load(

@@ -71,7 +71,7 @@ class Driver:
 
 
 def fade_samples(osr: float) -> int:
-    """At least 100 periods of the band's edge: 5 ms for audio."""
+    """A fade lasts at least 100 periods of the band's edge: 5 ms for audio."""
     return 1 << math.ceil(math.log2(200 * osr))
 
 

@@ -30,7 +30,7 @@ class Section:
 
     @property
     def polynomial(self) -> list[float]:
-        """In d, highest power first."""
+        """Its coefficients in d = z - 1, highest power first."""
         return [1.0, self.damping] + ([] if self.resonance is None else [self.resonance])
 
     @property

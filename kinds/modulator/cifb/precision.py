@@ -71,9 +71,9 @@ class NoiseModel:
         if index == layout.cifb.order - 1:
             limits.append((0, "the quantiser must resolve a step"))
         if (exact := layout.feedback_fraction(index)) is not None:
-            limits.append((exact, "with a bit less, it could not hold its feedback exactly"))
+            limits.append((exact, "with one bit fewer, it could not hold its feedback exactly"))
         # A term far below 1 LSB truncates to its sign, which is not noise and can move the poles.
-        reason = "with a bit less, its local feedback would be lost in rounding"
+        reason = "with one bit fewer, its local feedback would be lost in rounding"
         terms = np.abs(layout.cifb.local_feedback[index]) * self._rms
         limits += [(math.ceil(-math.log2(2 * term)), reason) for term in terms if term]
         return max(limits)
@@ -138,4 +138,6 @@ def fraction_reason(model: NoiseModel, stages: Stages, index: int) -> str:
         return reason
     shares = model.shares(_with(stages, index, fraction=stage.fraction - 1))
     where = "in-band" if shares.in_band.sum() >= shares.total.sum() else "wide-band"
-    return f"with a bit less, {where} rounding noise would reach {shares.load:.0%} of its allowance"
+    return (
+        f"with one bit fewer, {where} rounding noise would reach {shares.load:.0%} of its allowance"
+    )

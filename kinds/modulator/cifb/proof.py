@@ -16,7 +16,7 @@ from ....model.gains import UnboundedGainError, worst_case_gains
 
 
 def proved_input(graph: Graph, levels: int, dither_span: float) -> float | None:
-    """In full scale, rounded down to three places. None if there is no proof."""
+    """The safe input in full scale, rounded down to three places. None without a proof."""
     middle, error = (levels - 1) / 2, (1 + dither_span) / 2
     guards = [
         (node.operands[0], node.limits if node.op is Op.OUTSIDE else node.params)

@@ -163,7 +163,7 @@ def choose_words(layout: Layout, goal: ScalingGoal) -> tuple[Layout, list[WordCh
             else f"{goal.headroom:.3g} times the largest simulated swing",
             fraction_reason(model, for_noise, index)
             if stages[index].fraction == for_noise[index].fraction
-            else "with a bit less, the safe input could not be proved",
+            else "with one bit fewer, the safe input could not be proved",
         )
         for index, swing in enumerate(swings)
     ]

@@ -93,7 +93,7 @@ def _simulated(design: MashDesign, loops: LoopFactory) -> Simulated:
 
 
 def checked(design: MashDesign, graph: Graph, bound: int, progress: Progress) -> MashDesign:
-    """With that graph and fresh figures. Any figures that it had are checked against them."""
+    """The design with that graph and fresh figures. Stored figures are compared with them."""
     if failures(checks := analysed(lambda: design_checks(design, graph, bound))):
         return replace(design, checks=checks)
     progress("Simulating the models")

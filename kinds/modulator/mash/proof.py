@@ -29,7 +29,7 @@ class ExactMash:
             self._rows.append(self._rows[-1][:count] @ self._following)
 
     def error_responses(self) -> list[list[Fraction]]:
-        """To the input word, and then to each stage's residue as a fraction of a step."""
+        """The error's impulse responses: to the input word, and then to each stage's residue."""
         of_input, *of_residues = np.array(self._rows)[:, self._count : -1].T
         # A residue's input runs from -1 to 1.
         return [list(np.trim_zeros(x, "b")) for x in (of_input, *(2 * x for x in of_residues))]
