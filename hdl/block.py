@@ -7,8 +7,10 @@ import hashlib
 import inspect
 import linecache
 import textwrap
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ..codegen.rendering import LINE_LENGTH, Core, grouped, render, signal_comment
 from ..datapath.adder_trees import with_adder_trees
@@ -18,6 +20,7 @@ from .expressions import Expressions, is_a_copy, table_entries
 
 TEMPLATES = Path(__file__).parent / "templates"
 UNUSED = "unused_bits"
+Result = TypeVar("Result")
 
 
 def _initial_value(node: Node) -> str:
@@ -131,6 +134,12 @@ class Block:
         )
 
 
+def on_a_short_stack(job: Callable[[], Result]) -> Result:
+    """MyHDL inspects every calling frame for each signal, which is slow in a deep stack."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(job).result()
+
+
 def instantiate(source: str) -> Any:
     """The block of that text, on new ports."""
     filename = f"<noiseshaper {hashlib.sha256(source.encode()).hexdigest()[:16]}>"
@@ -139,4 +148,4 @@ def instantiate(source: str) -> Any:
     inspect.modulesbyfile[filename] = __name__  # or it searches every module, each time
     namespace: dict[str, Any] = {"__name__": __name__}
     exec(compile(source, filename, "exec"), namespace)
-    return namespace["core"](**namespace["ports"]())
+    return on_a_short_stack(lambda: namespace["core"](**namespace["ports"]()))

@@ -13,7 +13,7 @@ from ..codegen.rendering import Core, commented_statement, grouped, render, sign
 from ..datapath.graph import Graph
 from ..datapath.node import Node, Op
 from ..datapath.vectors import Vector
-from .block import TEMPLATES, UNUSED, Block, block_file, instantiate
+from .block import TEMPLATES, UNUSED, Block, block_file, instantiate, on_a_short_stack
 from .tidy import split_at_operators, tidy_expression
 
 
@@ -28,7 +28,9 @@ def _converted(source: str) -> str:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", f".*not read: {UNUSED}", ToVerilogWarning)
         block = instantiate(source)
-        block.convert(hdl="Verilog", path=folder, name="core", testbench=False)
+        on_a_short_stack(
+            lambda: block.convert("Verilog", path=folder, name="core", testbench=False)
+        )
         return (Path(folder) / "core.v").read_text()
 
 

@@ -67,8 +67,8 @@ def test_the_headers_equations_give_the_rounded_transfer_function(
         oracles.impulse(data["fixed"]["transfer"])[:60],
         run_equations(text, given, seen),
     )
-    # A class-D modulator's W has no gain or delay of its own.
-    scale = 1 if build == "halver" else expected[0]
+    # The oracle leaves the gain out, and a class-D modulator's W has no gain of its own.
+    scale = 1 / data["fixed"]["transfer"]["gain"] if build == "halver" else expected[0]
     assert np.abs(np.array(found) * scale - expected).max() < 1e-7
     for _, value, digits in COEFFICIENT.findall(text):
         total = re.sub(r"\n\S* ?\S? +", " ", digits).replace("^", "**")

@@ -155,7 +155,7 @@ def test_the_wrong_firmware_is_named_and_never_stepped(link, oven):
             "return code ^ (code == 5);",
             r"differs at sample \d+: the code is 4",
         ),
-        ("stage_4 = next_4;", "stage_4 = next_4 ^ 1;", "another state|first differs"),
+        ("stage_4 = sum_4;", "stage_4 = sum_4 ^ 1;", "another state|first differs"),
         ("if (overloaded &&", "if (!overloaded &&", r"counts \d+ overloads"),
     ],
 )

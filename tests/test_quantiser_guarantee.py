@@ -143,7 +143,7 @@ def widen_the_range(data):
 
 
 def change_a_coefficient(data):
-    [node] = (node for node in data["fixed"]["graph"]["nodes"] if node["name"] == "backward_2")
+    [node] = (node for node in data["fixed"]["graph"]["nodes"] if node["name"] == "d2_times_e")
     node["params"][0] -= 2
 
 
