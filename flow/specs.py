@@ -57,9 +57,12 @@ class GivenSpec:
 
 def _timebase_faults(system: Timebase, spec: DesignSpec) -> Iterator[str]:
     mask_is_in_s = spec.is_continuous and not system.key.startswith("weight")
-    if system.is_a_bound and system.is_discrete == mask_is_in_s:
+    if system.is_in_a_filters_domain and system.is_discrete == mask_is_in_s:
         given, wanted = "zs" if mask_is_in_s else "sz"
-        yield f"{system.key} is a system in {given}, but its mask is in {wanted}. Convert it."
+        place, remedy = (
+            ("the domain", "Set domain") if system.key == "transfer" else ("its mask", "Convert it")
+        )
+        yield f"{system.key} is a system in {given}, but {place} is in {wanted}. {remedy}."
     period, rate = system.period, spec.sample_rate
     if period and rate and not math.isclose(period * rate, 1, rel_tol=1e-6):
         yield (

@@ -54,5 +54,5 @@ def with_designed_weight(spec: DesignSpec, source: Path) -> DesignSpec:
             f'design runs at {rate:g}. Give it that sample_rate, or domain = "continuous".'
         )
     keys = spec.model_dump(exclude_unset=True, exclude=set(spec.decided_by_a_weight))
-    keys["weight"] = transfer.to_json()
+    keys["weight"] = transfer.minimum_phase.to_json()
     return parse_spec(keys, f"{source}, with its weight designed")

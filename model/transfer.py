@@ -4,6 +4,7 @@ Polynomials in z lose every digit of a response that is 150 dB down near z = 1, 
 expands them.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -79,6 +80,13 @@ class Transfer:
         gain = self.gain * (-1) ** (len(self.poles) - len(self.zeros))
         zeros, poles = ([0 - root for root in roots] for roots in (self.zeros, self.poles))
         return self.from_roots(zeros, poles, gain)
+
+    @property
+    def minimum_phase(self) -> Self:
+        """With the same gain at every frequency, no delay, and no zero outside the circle."""
+        zeros = [1 / zero.conjugate() if abs(zero) > 1 else zero for zero in self.zeros]
+        gain = abs(self.gain) * math.prod(max(abs(zero), 1) for zero in self.zeros)
+        return self.from_roots(zeros + [0j] * (len(self.poles) - len(zeros)), self.poles, gain)
 
     def at_delta(self, points: Complexes) -> Complexes:
         """The value at z = 1 + points."""

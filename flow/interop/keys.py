@@ -21,8 +21,8 @@ class Timebase:
     period: float | None
 
     @property
-    def is_a_bound(self) -> bool:
-        return _name_of(self.key) in ("upper", "lower")
+    def is_in_a_filters_domain(self) -> bool:
+        return _name_of(self.key) in ("upper", "lower", "transfer")
 
 
 @dataclass(frozen=True)
@@ -121,6 +121,17 @@ def _as_a_weight(system: _System) -> dict[str, Any]:
     return {"zeros": zeros, "poles": poles, "gain": abs(gain)}
 
 
+def _as_a_filter(system: _System) -> dict[str, Any]:
+    if not hasattr(system.given, "den"):
+        return dict(zip(("zeros", "poles", "gain"), system.roots(), strict=True))
+    top, bottom = system.single()
+    if system.is_discrete and len(top) > len(bottom):
+        raise system.refusal("has more zeros than poles, so it is not causal. Add poles at 0")
+    # A system's powers are those of z, and the keys' are those of 1/z.
+    delay = (len(bottom) - len(top)) * system.is_discrete
+    return {"numerator": np.pad(top, (delay, 0)), "denominator": bottom}
+
+
 _FORMS = {
     "plant": _as_a_plant,
     "controller": _in_a_loop,
@@ -128,6 +139,7 @@ _FORMS = {
     "weight": _as_a_weight,
     "upper": _as_a_bound,
     "lower": _as_a_bound,
+    "transfer": _as_a_filter,
 }
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ...datapath.node import MAX_WORD_BITS, WordTooWideError
 from ...model.gains import UnboundedGainError
 from ...model.impulse import pole_radius
+from ...model.masks.one_sided import is_one_sided, with_near_side
 from ...spec.errors import InfeasibleError
 from ..realiser import Realiser
 from .checks import MARGIN_KEPT, design_checks
@@ -17,6 +18,8 @@ from .sections.rounding import round_coefficients
 # In samples: proofs follow the impulse responses for some twenty time constants.
 MAX_TIME_CONSTANT = 200_000
 _QUICK_TIME_CONSTANT = 3_000
+# A given filter's tolerance is there to be spent on rounding, all but this share.
+_TOLERANCE_KEPT = 0.05
 
 
 def _arrangements(cascade: Cascade) -> list[Cascade]:
@@ -28,10 +31,13 @@ def _arrangements(cascade: Cascade) -> list[Cascade]:
 
 def _candidates(design: FilterDesign, effort: int) -> Iterator[FilterDesign]:
     spec, source = design.spec, design.discrete
+    mask = source.mask
+    mask = with_near_side(mask, source.transfer) if is_one_sided(mask) else mask
+    margin = source.tightest.margin * (_TOLERANCE_KEPT if spec.transfer else MARGIN_KEPT)
     for exact in dict.fromkeys(
         cascade_of(source.transfer, each) for each in (True, False)[:effort]
     ):
-        rounded = round_coefficients(source.mask, exact, MARGIN_KEPT * source.tightest.margin)
+        rounded = round_coefficients(mask, exact, margin)
         for cascade in _arrangements(rounded)[:effort] if rounded else ():
             try:
                 graph = filter_graph(cascade, spec.hardware, spec.name)
@@ -55,12 +61,14 @@ class _Realiser(Realiser[FilterDesign]):
 
     def refusal(self) -> InfeasibleError:
         source = self.design.discrete
+        given = self.design.spec.transfer
+        remedy = "raise transfer.tolerance_db or floor_db" if given else "give a higher order"
         return InfeasibleError(
             f"no words of at most {MAX_WORD_BITS} bits are proved to keep this filter in its mask "
             f"and its output right to 1 LSB. Its margin is {source.tightest.margin:.2g} "
             f"{source.mask.margin_unit}, and its slowest pole has a time constant of "
             f"{self.time_constant:.3g} samples. Lower hardware.input_bits, hardware.output_bits or "
-            "sample_rate, or give the next higher order for more margin."
+            f"sample_rate, or {remedy} for more margin."
         )
 
 
@@ -70,6 +78,6 @@ def fixed_design(design: FilterDesign) -> FilterDesign:
     if slowest > MAX_TIME_CONSTANT:
         raise InfeasibleError(
             f"the filter's slowest pole has a time constant of {slowest:.3g} samples, but the "
-            f"limit for hardware is {MAX_TIME_CONSTANT:,}. Lower sample_rate, or widen the mask."
+            f"limit for hardware is {MAX_TIME_CONSTANT:,}. Lower sample_rate, or widen the filter."
         )
     return _Realiser(design, slowest).best()

@@ -1,4 +1,4 @@
-"""The spec of a filter that is given by a mask."""
+"""The spec of a filter, which is designed for a mask or given outright."""
 
 import math
 from collections.abc import Iterator
@@ -13,11 +13,23 @@ from ...spec.masks import (
     Order,
     PhaseBound,
     bounds_key,
-    one_sided_faults,
     past_nyquist,
 )
 from ...spec.roots import Root, in_conjugate_pairs
 from ...spec.tables import DesignSpec, Name, Table, key, kind_key
+from .given_keys import GivenFilter
+
+_FOR_A_MASK = (
+    "upper",
+    "lower",
+    "phase",
+    "poles",
+    "linear_phase",
+    "filter",
+    "order",
+    "method",
+    "numerator_order",
+)
 
 
 class Hardware(Table):
@@ -61,6 +73,13 @@ class FilterSpec(DesignSpec):
         default="minimum",
     )
     filter: Literal["iir", "fir"] = key('"iir" or "fir"', '"iir"', default="iir")
+    linear_phase: bool = key("true or false", "true", default=False)
+    method: Literal["auto", "lmi", "exchange"] = key(
+        '"auto", "lmi" or "exchange"', '"lmi"', default="auto"
+    )
+    numerator_order: int | None = key(
+        f"a whole number from 0 to {MAX_IIR_ORDER}", "2", default=None, ge=0, le=MAX_IIR_ORDER
+    )
     poles: list[Root] | None = key(
         f"a list of 1 to {MAX_IIR_ORDER} roots, each as [real, imaginary]",
         "[[0.9, 0.1], [0.9, -0.1]]",
@@ -71,6 +90,7 @@ class FilterSpec(DesignSpec):
     upper: list[GainBound] | None = bounds_key("band = [28_000, inf], gain_db = -60")
     lower: list[GainBound] | None = bounds_key("band = [0, 20_000], gain_db = -0.1")
     phase: list[PhaseBound] | None = bounds_key("band = [10, 100], degrees = [40, 50]")
+    transfer: GivenFilter | None = key("a table", "[transfer]", default=None)
     hardware: Hardware = key("a table", "[hardware]", default=Hardware())
 
     @field_validator("poles")
@@ -85,16 +105,46 @@ class FilterSpec(DesignSpec):
             return {"order": min(len(data["poles"]), MAX_IIR_ORDER), **data}
         return data
 
+    @model_validator(mode="before")
+    @classmethod
+    def _linear_phase_needs_an_fir(cls, data: Any) -> Any:
+        is_asked = isinstance(data, dict) and data.get("linear_phase") is True
+        return {"filter": "fir", **data} if is_asked else data
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        for fault in (*self._mask_faults(), *self._structure_faults()):
+        faults = self._given_faults() if self.transfer else self._mask_faults()
+        for fault in (*faults, *self._linear_phase_faults(), *self._structure_faults()):
             raise ValueError(fault)
         return self
 
+    def _given_faults(self) -> Iterator[str]:
+        for name in _FOR_A_MASK:
+            if getattr(self, name) != FilterSpec.model_fields[name].default:
+                yield f"{name} is given, but [transfer] already is the filter. Remove one of them."
+        if not self.has_code:
+            yield "sample_rate is missing, and a continuous [transfer] needs it. Add one."
+
+    def _linear_phase_faults(self) -> Iterator[str]:
+        if not self.linear_phase:
+            return
+        for name, is_in_the_way in (
+            ('filter = "iir"', self.filter == "iir"),
+            ('domain = "continuous"', self.is_continuous),
+            ('method = "lmi"', self.method == "lmi"),
+            ("phase", self.phase),
+            ("poles", self.poles),
+        ):
+            if is_in_the_way:
+                yield f"linear_phase is true, which does not go with {name}. Remove one of them."
+
     def _mask_faults(self) -> Iterator[str]:
-        if not self.phase:
-            yield from one_sided_faults(self.upper, self.lower)
-        elif self.upper or self.lower:
+        if not (self.phase or self.upper or self.lower):
+            yield (
+                "upper is missing. Give a mask, as upper and lower or as phase, or a filter that "
+                "you have, as [transfer]. Try upper = [{ band = [0, inf], gain_db = 1 }]."
+            )
+        elif self.phase and (self.upper or self.lower):
             yield (
                 "phase is given beside upper or lower, but a minimum-phase filter's gain fixes "
                 "its phase. Keep one kind of mask."
@@ -112,6 +162,8 @@ class FilterSpec(DesignSpec):
             yield 'filter is "fir", but only a discrete filter can be. Remove it, or domain.'
         if self.poles and self.filter == "fir":
             yield 'poles is given, but those of filter = "fir" are at 0. Remove one of the two.'
+        if self.numerator_order is not None and self.filter == "fir":
+            yield 'numerator_order is given, but that of filter = "fir" is its order. Remove it.'
         if not self.has_code and self.hardware != Hardware():
             yield "hardware is given, but a continuous filter needs a sample_rate for it. Add one."
         for pole in self.poles or ():

@@ -9,8 +9,10 @@ import numpy as np
 from ...model.masks.curve import Axis, Curve
 from ...model.masks.family import Family
 from ...model.masks.mask import DB, END_REACH, LOWER, UPPER, Limit, Mask
+from ...model.masks.tolerance import ToleranceMask
 from ...model.transfer import Transfer
 from ...spec.masks import Bound, GainBound
+from .given import given_transfer, tustin
 from .keys import FilterSpec
 
 
@@ -59,6 +61,12 @@ def _with_ends(limit: Limit, ends: tuple[float, float]) -> Limit:
 def mask_of(spec: FilterSpec, sampled: bool = False) -> Mask:
     """`sampled` cuts a continuous mask off at half its sample_rate."""
     axis = Axis(spec.radians, math.inf if spec.is_continuous and not sampled else spec.nyquist)
+    if given := spec.transfer:
+        transfer = given_transfer(spec)
+        transfer = tustin(transfer, spec.sample_rate) if sampled and spec.sample_rate else transfer
+        return ToleranceMask(
+            axis, spec.frequency_unit, (), transfer, given.tolerance_db, given.floor
+        )
 
     def limit(key: str, bound: Bound, side: int, curve: Curve, angle: float | None) -> Limit:
         name = f"{key} on [{bound.band[0]:g}, {bound.band[1]:g}]"
@@ -91,4 +99,4 @@ def family_of(spec: FilterSpec, mask: Mask, order: int) -> Family:
         poles = [(pole - 1) / (pole + 1) for pole in poles]
     elif mask.axis.is_discrete and spec.sample_rate:
         poles = [pole / (2 * spec.sample_rate) for pole in poles]
-    return Family(mask, order, Transfer.from_roots((), poles).poles)
+    return Family(mask, order, Transfer.from_roots((), poles).poles, spec.numerator_order)

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from ...model.arrays import Floats
 from ...model.masks.mask import DB, LOWER, UPPER, Mask
+from ...model.masks.tolerance import ToleranceMask
 from ..report.images import FIXED, FLOATING, LIMIT, images, new_figure
 from .records import FilterDesign, Stage
 
@@ -39,12 +40,9 @@ def _values(stage: Stage, frequencies: Floats, of_phase: bool) -> tuple[Floats, 
         return frequencies, DB * curve.log_gain(w)
     if stage.mask.is_of_phase:
         return frequencies, np.degrees(curve.phase(w))
-    # Rounding may leave a zero just outside the circle, which turns the phase the other way.
-    turns = (
-        curve.phase(w)
-        - np.pi * curve.powers[(curve.roots.real > 0) & (curve.roots.imag == 0)].sum()
-    )
-    return frequencies, np.degrees(np.angle(np.exp(1j * turns)))
+    if stage.mask.axis.is_discrete:
+        return frequencies, np.angle(stage.transfer.response(np.arctan(w) / np.pi), deg=True)
+    return frequencies, np.angle(stage.transfer.at_delta(1j * w - 1), deg=True)
 
 
 def _draw(axes: Axes, design: FilterDesign, frequencies: Floats, of_phase: bool) -> None:
@@ -85,9 +83,40 @@ def _has_no_rate(design: FilterDesign) -> bool:
     return not (design.spec.is_continuous or design.spec.sample_rate)
 
 
+def _draw_close_up(axes: Axes, design: FilterDesign, whole: Floats, is_log: bool) -> None:
+    mask, (low, high) = design.floating.mask, whole[[0, -1]]
+    _, w = _on_axis(mask, whole)
+    gaps = mask.envelope(UPPER, w) - mask.envelope(LOWER, w)
+    nearest = min(
+        mask.on_side(LOWER) or mask.limits, key=lambda x: gaps[x.holds_at(w)].min(initial=np.inf)
+    )
+    first, last = np.clip(mask.axis.frequency([nearest.low, nearest.high]), low, high)
+    if not first < last:
+        first, last = max(first / 2, low), min(max(2 * last, high / 100), high)
+    _draw(axes, design, _frequencies(design, first, last, is_log), mask.is_of_phase)
+    scale = "log" if is_log and last > 10 * first else "linear"
+    axes.set(xscale=scale, title=f"Close up: {nearest.name}")
+
+
+def _draw_deviation(axes: Axes, design: FilterDesign, mask: ToleranceMask, whole: Floats) -> None:
+    frequencies, w = _on_axis(mask, whole)
+    responses = (mask.response(each, w) for each in (design.stages[-1].transfer, mask.given))
+    axes.plot(frequencies, mask.deviations_db(*responses), color=FIXED)
+    axes.axhline(mask.tolerance_db, color=LIMIT, linewidth=0.9)
+    axes.set(title="Deviation from the given filter", ylabel="dB", xlabel=f"Frequency, {mask.unit}")
+
+
+def _corners(design: FilterDesign) -> Floats:
+    """The frequencies that a plot must show."""
+    mask = design.floating.mask
+    w = np.abs(mask.axis.curve(design.transfer).roots) if design.spec.transfer else mask.edges
+    w = np.sort(w[(w > 1e-9) & (w < 1e12)]) if design.spec.transfer else w
+    return mask.axis.frequency(w if w.size else np.ones(1))
+
+
 def plot_images(design: FilterDesign) -> dict[str, str]:
     mask, spec = design.floating.mask, design.spec
-    edges = mask.axis.frequency(mask.edges if mask.edges.size else np.ones(1))
+    edges = _corners(design)
     is_log = spec.is_continuous or edges[0] < 0.05 * spec.nyquist
     low, high = edges[0] / 5 * is_log, edges[-1] * 5 if spec.is_continuous else spec.nyquist
     whole = _frequencies(design, low, high, is_log)
@@ -103,16 +132,13 @@ def plot_images(design: FilterDesign) -> dict[str, str]:
 
     def details() -> Figure:
         figure, (near, other) = new_figure(2)
-        _, w = _on_axis(mask, whole)
-        gaps = mask.envelope(UPPER, w) - mask.envelope(LOWER, w)
-        nearest = min(mask.on_side(LOWER), key=lambda x: gaps[x.holds_at(w)].min(initial=np.inf))
-        first, last = np.clip(mask.axis.frequency([nearest.low, nearest.high]), low, high)
-        if not first < last:
-            first, last = max(first / 2, low), min(max(2 * last, high / 100), high)
-        _draw(near, design, _frequencies(design, first, last, is_log), mask.is_of_phase)
-        near.set(xscale=scale if last > 10 * first else "linear", title=f"Close up: {nearest.name}")
+        if isinstance(tolerance := design.discrete.mask, ToleranceMask):
+            _draw_deviation(near, design, tolerance, whole)
+            near.set_xscale(scale)
+        else:
+            _draw_close_up(near, design, whole, is_log)
         _draw(other, design, whole, not mask.is_of_phase)
-        other.set(xscale=scale, title="What the mask leaves free")
+        other.set(xscale=scale, title="Phase" if spec.transfer else "What the mask leaves free")
         return figure
 
     return images(response, details)

@@ -11,6 +11,7 @@ from ...model.masks.mask import Clearance, Mask
 from ...model.transfer import Transfer
 from ..design import At, Design, FixedPoint, Record
 from ..ports import input_io
+from .given import tustin
 from .keys import FilterSpec
 from .masks import mask_of
 from .sections.cascade import Cascade, Section
@@ -51,6 +52,7 @@ class FilterDesign(Design[FilterSpec, FixedFilter]):
     designed: Annotated[Transfer, At("transfer")]  # in z, or in s and radians a second
     certificate: Certificate | None = None  # that the order below is too low
     sampled: Sampled | None = None
+    method: str | None = None  # "lmi" or "exchange": the one that ran, if the filter was designed
 
     def validate(self) -> None:
         if bool(self.sampled) != (self.spec.is_continuous and self.spec.has_code):
@@ -94,6 +96,8 @@ class FilterDesign(Design[FilterSpec, FixedFilter]):
         own = self.spec.sample_rate
         if own and rate and math.isclose(own, rate, rel_tol=1e-6):
             return self.discrete.transfer
+        if self.spec.is_continuous and self.spec.transfer:
+            return tustin(self.transfer, rate) if rate else None
         if self.spec.is_continuous:
             return Factored.from_transfer(self.transfer).in_z(2 * rate) if rate else None
         return None if own and rate else self.transfer

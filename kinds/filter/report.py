@@ -31,7 +31,7 @@ def _coefficients(design: FilterDesign) -> Iterator[tuple[str, str, str]]:
 def report_html(design: FilterDesign) -> str:
     stages, last, unit = design.stages, design.stages[-1], design.spec.frequency_unit
     tiles = [
-        (f"{design.order}", "order" + (", proved the lowest" if design.certificate else "")),
+        (f"{design.order}", "order" + (", certified the lowest" if design.certificate else "")),
         (
             margin_text(last.tightest.margin, last),
             "margin" + (" after rounding" if design.graph else ""),
@@ -49,7 +49,7 @@ def report_html(design: FilterDesign) -> str:
         }
         for stage in stages
     ]
-    names = dict.fromkeys(limit.name for limit in design.floating.mask.limits)
+    names = dict.fromkeys(each.bound for each in design.floating.clearances)
     return report_page(
         design,
         summary(design),
@@ -58,5 +58,6 @@ def report_html(design: FilterDesign) -> str:
         stages=[stage.title for stage in stages],
         margins=[(name, *(column.get(name, "") for column in cells)) for name in names],
         unit=unit,
+        is_given=bool(design.spec.transfer),
         coefficients=list(_coefficients(design)),
     )

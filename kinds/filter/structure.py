@@ -54,7 +54,12 @@ class FilterStructure(Structure[FilterDesign]):
         return Core(
             spec.name,
             design.built.graph,
-            header_lines("A filter from a mask", spec, self.summary(design), advice),
+            header_lines(
+                "A given filter" if spec.transfer else "A filter from a mask",
+                spec,
+                self.summary(design),
+                advice,
+            ),
             input_meaning=word_meaning(design.input_bits),
             output_meaning=word_meaning(hardware.output_width, hardware.output_fraction),
             units="Values are in full scale.",

@@ -6,6 +6,7 @@ So b and a are the coefficients of falling powers of z - hold. With `hold` near 
 few digits, however narrow the filter. An FIR filter is one section with no a.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -15,19 +16,25 @@ from ....model.arrays import Complexes, Floats
 from ....model.gains import StateSpace
 from ....model.transfer import Transfer, delta, split_roots
 
+# A zero this far out is a delay, to a part in 10^9.
+_FAR = 1e9
+
 
 @dataclass(frozen=True)
 class Section:
     hold: int
     pinned: tuple[int, ...]  # zeros that must stay at exactly z = 1 or -1
-    numerator: tuple[float, ...]  # of the other zeros; it starts with 1 if there are poles
+    numerator: tuple[float, ...]  # of the other zeros; with poles, it starts with 0s and a 1
     backward: tuple[float, ...]  # a, from a[1]
+    is_symmetric: bool = False  # an FIR whose taps are rounded in pairs, so they share a product
 
     def __post_init__(self) -> None:
         if not self.numerator or len(self.backward) not in (0, self.order):
             raise ValueError("a section's coefficients do not match")
         if self.hold not in ((-1, 0, 1) if self.backward else (0,)):
             raise ValueError("a section cannot hold that")
+        if self.is_symmetric and (self.backward or self.numerator != self.numerator[::-1]):
+            raise ValueError("a section's taps are not symmetric")
 
     @property
     def order(self) -> int:
@@ -48,12 +55,21 @@ class Section:
         return self.backward or (0.0,) * self.order
 
     @property
+    def _leading(self) -> int:
+        """How many of the numerator's coefficients are fixed."""
+        return int(np.flatnonzero(self.numerator)[0]) + 1 if self.backward else 0
+
+    @property
     def adjustable(self) -> tuple[float, ...]:
-        return (*self.numerator[bool(self.backward) :], *self.backward)
+        if self.is_symmetric:
+            return self.numerator[: (len(self.numerator) + 1) // 2]
+        return (*self.numerator[self._leading :], *self.backward)
 
     def adjusted(self, values: list[float]) -> "Section":
+        if self.is_symmetric:
+            return replace(self, numerator=(*values, *values[: len(self.numerator) // 2][::-1]))
         count = len(values) - len(self.backward)
-        numerator = (*self.numerator[: bool(self.backward)], *values[:count])
+        numerator = (*self.numerator[: self._leading], *values[:count])
         return replace(self, numerator=numerator, backward=tuple(values[count:]))
 
     def slopes(self, frequencies: Floats) -> tuple[Complexes, Complexes]:
@@ -62,7 +78,10 @@ class Section:
         below = np.polyval([1, *self.feedback], point)
         factor = np.polyval(self._pinned_factor, point) / below
         response = factor * np.polyval(self.numerator, point)
-        by_zeros = np.vander(point, len(self.numerator) - bool(self.backward)) * factor[:, None]
+        by_zeros = np.vander(point, len(self.numerator) - self._leading) * factor[:, None]
+        if self.is_symmetric:
+            by_zeros = (by_zeros + by_zeros[:, ::-1])[:, : len(self.adjustable)]
+            by_zeros[:, -1] /= 1 + len(self.numerator) % 2
         by_poles = np.vander(point, len(self.backward)) * (-response / below)[:, None]
         return response, np.hstack([by_zeros, by_poles])
 
@@ -132,20 +151,30 @@ def _section(zeros: list[complex], poles: list[complex], accumulates: bool) -> S
     hold = round(float(np.mean(poles).real)) * accumulates
     top, bottom = (
         np.real(np.atleast_1d(np.poly([root - hold for root in roots]))).tolist()
-        for roots in ([zero for zero in zeros if zero not in (1, -1)], poles)
+        for roots in ([zero for zero in zeros if zero not in (1, -1, math.inf)], poles)
     )
-    return Section(hold, _pinned(zeros), tuple(top), tuple(bottom[1:]))
+    delays = [0.0] * zeros.count(math.inf)
+    return Section(hold, _pinned(zeros), (*delays, *top), tuple(bottom[1:]))
+
+
+def _fir(transfer: Transfer) -> Section:
+    pinned = _pinned(transfer.zeros)
+    free, order = [x for x in transfer.zeros if x not in (1, -1)], len(transfer.poles) - len(pinned)
+    # Expanding the roots would lose the small taps of a long filter.
+    rest = Transfer(tuple(free), (0j,) * order, transfer.gain)
+    taps = np.fft.ifft(rest.response(np.arange(order + 1) / (order + 1))).real
+    is_symmetric = bool(order and np.abs(taps - taps[::-1]).max() < 1e-11 * np.abs(taps).max())
+    taps = (taps + taps[::-1]) / 2 if is_symmetric else taps
+    return Section(0, pinned, tuple(taps.tolist()), (), is_symmetric)
 
 
 def cascade_of(transfer: Transfer, accumulates: bool) -> Cascade:
-    """A gain, and then sections by rising pole radius. `transfer` has as many zeros as poles."""
+    """A gain, and then sections by rising pole radius. A missing zero is one at infinity."""
     if not any(transfer.poles):
-        free = [zero for zero in transfer.zeros if zero not in (1, -1)]
-        # Expanding the roots would lose the small taps of a long filter.
-        rest, length = Transfer(tuple(free), (0j,) * len(free), transfer.gain), len(free) + 1
-        taps = np.fft.ifft(rest.response(np.arange(length) / length)).real
-        return Cascade((Section(0, _pinned(transfer.zeros), tuple(taps.tolist()), ()),))
-    zeros, sections = _in_pairs(transfer.zeros), []
+        return Cascade((_fir(transfer),))
+    near = [zero for zero in transfer.zeros if abs(zero) < _FAR]
+    gain = transfer.gain * math.prod(-zero for zero in transfer.zeros if abs(zero) >= _FAR).real
+    zeros, sections = _in_pairs(near + [math.inf] * (len(transfer.poles) - len(near))), []
     for poles in sorted(_in_pairs(transfer.poles), key=lambda pair: -max(map(abs, pair))):
         nearest = min(
             (pair for pair in zeros if len(pair) == len(poles)),
@@ -153,4 +182,4 @@ def cascade_of(transfer: Transfer, accumulates: bool) -> Cascade:
         )
         zeros.remove(nearest)
         sections.append(_section(nearest, poles, accumulates))
-    return Cascade((Section(0, (), (transfer.gain,), ()), *reversed(sections)))
+    return Cascade((Section(0, (), (gain,), ()), *reversed(sections)))

@@ -7,7 +7,8 @@ import numpy as np
 from ....datapath.digits import hardware_cost
 from ....datapath.lattice import roundings
 from ....model.arrays import Complexes, Floats
-from ....model.masks.mask import LOWER, UPPER, Mask
+from ....model.masks.mask import DB, LOWER, UPPER, Mask
+from ....model.masks.tolerance import ToleranceMask
 from ....model.norms import resolving_grid
 from .cascade import Cascade
 
@@ -53,9 +54,23 @@ class _Grid:
         return np.maximum(room, in_a_notch) + 1e-300
 
 
+class _ToleranceGrid:
+    """The same test, for a filter that was given."""
+
+    def __init__(self, mask: ToleranceMask) -> None:
+        self._mask, self.frequencies = mask, np.arctan(mask.grid()) / np.pi
+        self._exact = mask.given.response(self.frequencies)
+
+    def margins(self, response: Complexes) -> Floats:
+        return (self._mask.tolerance_db - self._mask.deviations_db(response, self._exact)) / DB
+
+    def room(self) -> Floats:
+        return self._mask.room(self._exact)
+
+
 def round_coefficients(mask: Mask, cascade: Cascade, margin: float) -> Cascade | None:
-    """The cheapest found that is stable and is proved to keep `margin`, in dB or degrees."""
-    grid = _Grid(mask, cascade)
+    """The cheapest found that is stable and keeps `margin`, in dB or degrees."""
+    grid = _ToleranceGrid(mask) if isinstance(mask, ToleranceMask) else _Grid(mask, cascade)
     slopes = cascade.sensitivity(grid.frequencies) / grid.room()[:, None]
     sensitivity = np.vstack([slopes.real, slopes.imag]) / np.sqrt(len(slopes))
     # A coefficient that hardly matters must still not move without limit.
