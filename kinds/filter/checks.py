@@ -13,12 +13,11 @@ from ...datapath.vectors import varied_samples
 from ...model.arrays import Words
 from ...model.impulse import pole_radius
 from ...model.linear import FloatFilter
-from ...model.masks.mask import UPPER
-from ...model.norms import resolving_grid
 from ...model.transfer import Transfer
 from ..checks import BOTH_MODELS, FIXED_MODEL, GRAPH, Check, failures
 from ..graph_checks import no_wrap_check
 from ..stored_checks import analysed
+from .exact import CERTIFIED, Proof, Rational, proof_of, rational_of_sections, response_of
 from .masks import family_of
 from .records import FilterDesign, Stage
 from .sections.proof import LinearFilter, nearest_of
@@ -31,25 +30,34 @@ _LONGEST = 2**23
 _FLOATING_ERROR = 1e-10
 
 
-def _mask_check(stage: Stage) -> Check:
-    transfer, mask, tightest = stage.transfer, stage.mask, stage.tightest
-    if mask.axis.is_discrete:
-        beyond = [[abs(root) - 1 for root in roots] for roots in (transfer.zeros, transfer.poles)]
-    else:
-        beyond = [[root.real for root in roots] for roots in (transfer.zeros, transfer.poles)]
+def _is_minimum_phase(stage: Stage) -> bool:
+    if stage.mask.axis.is_discrete:
+        return all(abs(zero) <= 1 for zero in stage.transfer.zeros)
+    return all(zero.real <= 0 for zero in stage.transfer.zeros)
+
+
+def _margin_detail(proof: Proof, stage: Stage) -> str:
+    if proof.margin is None:
+        return f"it {'breaks' if proof.is_exact else 'may break'} {', '.join(proof.broken)}"
+    mask, tightest = stage.mask, stage.tightest
+    return (
+        f"{proof.wording}: a margin of {proof.margin:g} {mask.margin_unit}, from {tightest.bound} "
+        f"at {tightest.frequency:g} {mask.unit}"
+    )
+
+
+def _mask_check(design: FilterDesign, stage: Stage, response: Rational) -> Check:
     is_rounded = stage.title == "rounded"
-    is_sound = len(transfer.zeros) <= len(transfer.poles) and max(beyond[1], default=-1) < 0
-    is_sound &= is_rounded or max(beyond[0], default=0) <= 0
+    proof = proof_of(design.spec, response, stage.tightest.margin)
+    is_sound = response.is_stable and (is_rounded or _is_minimum_phase(stage))
     return Check(
         "mask",
         1,
         f"The {stage.title} filter is stable{'' if is_rounded else ', minimum-phase'} and "
         "proper, and meets the mask at every frequency",
-        _ROOTS,
-        is_sound and tightest.margin > 0,
-        f"proved: a margin of {tightest.margin:.4g} {mask.margin_unit}, from {tightest.bound} at "
-        f"{tightest.frequency:g} {mask.unit}"
-        + ("; a root is on the wrong side" if not is_sound else ""),
+        GRAPH if is_rounded else _ROOTS,
+        is_sound and proof.margin is not None,
+        _margin_detail(proof, stage) if is_sound else "a root is on the wrong side",
     )
 
 
@@ -66,8 +74,8 @@ def _structure_check(design: FilterDesign) -> Check:
         claim = "No filter of a lower order meets the mask"
         family = family_of(spec, design.floating.mask, design.order - 1)
         is_right = is_right and certificate.rules_out(family)
-        detail = f"proved of order {family.order}, by {len(certificate.w)} weighted conditions"
-        detail = detail if certificate.w else "proved: the bounds' slopes force more zeros"
+        detail = f"{CERTIFIED} for order {family.order}, by {len(certificate.w)} weighted conditions"
+        detail = detail if certificate.w else f"{CERTIFIED}: the bounds' slopes force more zeros"
     return Check("order", 1, claim, "the certificate" if certificate else _ROOTS, is_right, detail)
 
 
@@ -75,28 +83,9 @@ def _word_gain(design: FilterDesign) -> float:
     return design.io["input_lsb"] / design.io["output_lsb"]
 
 
-def _mismatch(design: FilterDesign, linear: LinearFilter) -> float:
-    """The largest difference between the graph's response and that of the rounded roots.
-
-    It is relative to the gain, or to the mask's upper bound where there is one.
-    """
-    transfer, mask = design.rounded.transfer, design.rounded.mask
-    frequencies = resolving_grid(transfer, density=2)[1:-1]
-    stated = transfer.response(frequencies)
-    scale = np.abs(stated) + 1e-6 * np.abs(stated).max()
-    if not mask.is_of_phase:
-        upper = np.exp(mask.envelope(UPPER, np.tan(np.pi * frequencies)))
-        scale = np.where(np.isfinite(upper), np.minimum(upper, np.abs(stated).max()), scale)
-    return float((np.abs(linear.response(frequencies) / _word_gain(design) - stated) / scale).max())
-
-
-def _graph_checks(design: FilterDesign) -> Iterator[Check]:
+def _graph_checks(design: FilterDesign, response: Rational) -> Iterator[Check]:
     graph, hardware = design.built.graph, design.spec.hardware
-    linear, margin = LinearFilter.of(graph), design.rounded.tightest.margin
-    mismatch, allowed = (
-        _mismatch(design, linear),
-        min(margin / design.rounded.mask.scale / 10, 1e-5),
-    )
+    is_same = response.has_response_of(rational_of_sections(design.built.sections))
     has_the_ports = graph.input.width == design.input_bits
     has_the_ports &= graph.output.range == signed_range(hardware.output_width)
     yield Check(
@@ -104,24 +93,28 @@ def _graph_checks(design: FilterDesign) -> Iterator[Check]:
         1,
         "The hardware's own filter is the rounded one, with the spec's words",
         GRAPH,
-        has_the_ports and mismatch <= allowed,
-        f"they differ by {mismatch:.0e}" + ("; the ports differ" if not has_the_ports else ""),
+        has_the_ports and is_same,
+        ("proved: the transfer functions are equal" if is_same else "the transfer functions differ")
+        + ("; the ports differ" if not has_the_ports else ""),
     )
     yield no_wrap_check([graph])
-    bound = linear.error_bound()
+    bound = LinearFilter.of(graph).error_bound()
     yield Check(
         "output_error",
         1,
         "Unless it saturates, the output is within 1 LSB of the exact one, so it falls silent",
         GRAPH,
         bound < 1,
-        f"proved: {math.ceil(bound * 1e4) / 1e4:g} LSB, for any input",
+        f"{CERTIFIED}: {math.ceil(bound * 1e4) / 1e4:g} LSB, for any input",
     )
 
 
 def design_checks(design: FilterDesign) -> list[Check]:
-    checks = [*(_mask_check(stage) for stage in design.stages), _structure_check(design)]
-    return [*checks, *_graph_checks(design)] if design.graph else checks
+    checks, responses = [], [response_of(design, stage) for stage in design.stages]
+    for stage, response in zip(design.stages, responses, strict=True):
+        checks.append(_mask_check(design, stage, response))
+    checks.append(_structure_check(design))
+    return [*checks, *_graph_checks(design, responses[-1])] if design.graph else checks
 
 
 def _settling_samples(transfer: Transfer) -> int:

@@ -27,15 +27,23 @@ def _spec(stage: int, ripple_db: float, depth_db: float) -> FilterSpec:
     return FilterSpec.model_validate({**keys, "upper": upper, "lower": lower})
 
 
+def _meets_its_mask(stage: int, words: tuple[int, ...], scale: float) -> bool:
+    from .exact import Rational, proof_of  # FLINT is loaded only when there is something to prove.
+
+    proof = proof_of(_spec(stage, *PROVED), Rational.from_sections([(words, [scale])]))
+    return proof.is_exact and proof.margin is not None
+
+
 @cache
 def stage_taps(stage: int) -> tuple[int, ...]:
     """A stage's taps as integer words, with the gain that makes up for zero-stuffing."""
     spec, scale = _spec(stage, *_DESIGNED), RATIOS[stage] * 2.0 ** (COEFFICIENT_BITS - 1)
     best = solve(family_of(spec, mask_of(spec), _ORDERS[stage]))
     if best.transfer:
-        exact = cascade_of(best.transfer, accumulates=False)
-        words = np.rint(exact.adjustable * scale)
-        proof = mask_of(_spec(stage, *PROVED)).tightest(exact.adjusted(words / scale).transfer)
-        if proof.margin > 0 and np.abs(words).max() < 2 ** (COEFFICIENT_BITS - 1):
-            return tuple(map(int, words))
+        taps = cascade_of(best.transfer, accumulates=False).adjustable
+        words = tuple(map(int, np.rint(taps * scale)))
+        if _meets_its_mask(stage, words, scale) and max(map(abs, words)) < 2 ** (
+            COEFFICIENT_BITS - 1
+        ):
+            return words
     raise VerificationError("the interpolator does not meet its mask. Please report this.")

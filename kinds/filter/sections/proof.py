@@ -3,14 +3,10 @@
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
 from ....datapath.graph import Graph
 from ....datapath.linear import LinearGraph
 from ....datapath.node import Node, Op
-from ....model.arrays import Complexes, Floats
 from ....model.gains import StateSpace, worst_case_gains
-from ....model.transfer import delta
 
 
 def nearest_of(graph: Graph) -> Node:
@@ -30,15 +26,6 @@ class LinearFilter:
     @classmethod
     def of(cls, graph: Graph) -> Self:
         return cls(LinearGraph(graph).system([nearest_of(graph)]).balanced())
-
-    def response(self, frequencies: Floats) -> Complexes:
-        """The frequency response from the input word to the output word."""
-        system, identity = self.system, np.eye(len(self.system.a))
-        change, source = system.a - identity, system.b[:, 0]
-        states = [
-            np.linalg.solve(point * identity - change, source) for point in delta(frequencies)
-        ]
-        return np.reshape(states, (frequencies.size, -1)) @ system.c[0] + system.d[0, 0]
 
     def error_bound(self) -> float:
         """How far the output can be from the exact response, in LSBs, for any input.

@@ -1,0 +1,1 @@
+"""Proofs about frequency responses, in rational and ball arithmetic from FLINT."""
