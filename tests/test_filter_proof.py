@@ -1,12 +1,14 @@
 """The exact proof of a mask, against filters whose extremes are known in closed form."""
 
 import math
+import shutil
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pytest
 from flint import fmpq, fmpq_poly
+from helpers import ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from masks import _random_roots, margin_on_a_grid
@@ -145,12 +147,17 @@ def test_a_bound_that_falls_faster_than_the_filter_is_broken_however_high_it_is(
     assert not is_kept(DIFFERENCE, "upper", {"band": [0, 0.1], "slope": slope, "gain": 1e60})
 
 
+@pytest.fixture
+def design(tmp_path):
+    shutil.copy(ROOT / "tests/data/format_1_filter.json", tmp_path / "design.json")
+    return load_design(tmp_path)
+
+
 def checks_of(design):
     return {check.id: check for check in design_checks(design)}  # The last mask is the rounded one.
 
 
-def test_a_built_filter_that_breaks_its_mask_by_a_nanodecibel_fails(halver):
-    design = load_design(halver)
+def test_a_built_filter_that_breaks_its_mask_by_a_nanodecibel_fails(design):
 
     def loss(frequency):
         return -db(abs(design.cascade.response(np.atleast_1d(frequency / 48_000))[0]))
@@ -166,8 +173,7 @@ def test_a_built_filter_that_breaks_its_mask_by_a_nanodecibel_fails(halver):
         assert ("proved" if room > 0 else "breaks upper on [0, 9000]") in check.detail
 
 
-def test_the_mask_is_proved_of_the_graph_and_not_of_the_stored_sections(halver):
-    design = load_design(halver)
+def test_the_mask_is_proved_of_the_graph_and_not_of_the_stored_sections(design):
     gain, *rest = design.fixed.sections
     assert rational_of(design).has_response_of(rational_of_sections([gain, *rest]))
     for factor, keeps_the_mask in ((1 + 2**-20, True), (1.125, False)):
