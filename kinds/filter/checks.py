@@ -74,7 +74,9 @@ def _structure_check(design: FilterDesign) -> Check:
         claim = "No filter of a lower order meets the mask"
         family = family_of(spec, design.floating.mask, design.order - 1)
         is_right = is_right and certificate.rules_out(family)
-        detail = f"{CERTIFIED} for order {family.order}, by {len(certificate.w)} weighted conditions"
+        detail = (
+            f"{CERTIFIED} for order {family.order}, by {len(certificate.w)} weighted conditions"
+        )
         detail = detail if certificate.w else f"{CERTIFIED}: the bounds' slopes force more zeros"
     return Check("order", 1, claim, "the certificate" if certificate else _ROOTS, is_right, detail)
 
