@@ -9,6 +9,8 @@ from ..spec.errors import VerificationError
 GRAPH = "the integer graph"
 FIXED_MODEL = "fixed-point model"
 BOTH_MODELS = "floating and fixed-point models"
+# What a claim rests on: exact or ball arithmetic, or doubles with an allowance for their rounding.
+PROVED, CERTIFIED = "proved", "numerically certified"
 
 
 @dataclass(frozen=True)

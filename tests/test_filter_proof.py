@@ -14,17 +14,13 @@ from hypothesis import strategies as st
 from masks import _random_roots, margin_on_a_grid
 from noiseshaper.flow.store import load_design
 from noiseshaper.kinds.filter.checks import design_checks
-from noiseshaper.kinds.filter.exact import (
-    Rational,
-    proof_of,
-    rational_of,
-    rational_of_sections,
-    stays_within,
-)
+from noiseshaper.kinds.filter.exact.margins import proof_of
+from noiseshaper.kinds.filter.exact.responses import rational_of, rational_of_sections
 from noiseshaper.kinds.filter.keys import FilterSpec
 from noiseshaper.kinds.filter.sections.cascade import Cascade
 from noiseshaper.kinds.filter.sections.netlist import filter_graph
 from noiseshaper.model.exact import envelopes
+from noiseshaper.model.exact.rational import Rational, stays_within
 from noiseshaper.model.exact.signs import WHOLE_AXIS, Interval, is_nonnegative, is_positive
 from noiseshaper.model.transfer import Transfer
 from noiseshaper.spec.masks import GainBound, PhaseBound

@@ -208,7 +208,8 @@ def test_bounds_that_cannot_be_met_are_named_with_the_frequency(keys, message):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"lower": None}, "lower is missing"),
+        ({"lower": None, "upper": None}, "upper is missing"),
+        ({"filter": "fir", "numerator_order": 2}, "numerator_order is given"),
         ({"sample_rate": None}, "frequencies end at 0.5 without a sample_rate"),
         ({"sample_rate": 30_000}, r"upper.band is \[13000.0, 24000.0\].* end at 15000 Hz"),
         ({"order": 21}, 'limit is 20.*"fir"'),

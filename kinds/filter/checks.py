@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import dropwhile
 
 import numpy as np
 
@@ -11,13 +12,15 @@ from ...datapath.fixed_loop import to_words
 from ...datapath.node import signed_range
 from ...datapath.vectors import varied_samples
 from ...model.arrays import Words
+from ...model.exact.rational import Rational
 from ...model.impulse import pole_radius
 from ...model.linear import FloatFilter
 from ...model.transfer import Transfer
-from ..checks import BOTH_MODELS, FIXED_MODEL, GRAPH, Check, failures
+from ..checks import BOTH_MODELS, CERTIFIED, FIXED_MODEL, GRAPH, Check, failures
 from ..graph_checks import no_wrap_check
 from ..stored_checks import analysed
-from .exact import CERTIFIED, Proof, Rational, proof_of, rational_of_sections, response_of
+from .exact.margins import Proof, proof_of, response_of
+from .exact.responses import rational_of_sections
 from .masks import family_of
 from .records import FilterDesign, Stage
 from .sections.proof import LinearFilter, nearest_of
@@ -49,12 +52,14 @@ def _margin_detail(proof: Proof, stage: Stage) -> str:
 def _mask_check(design: FilterDesign, stage: Stage, response: Rational) -> Check:
     is_rounded = stage.title == "rounded"
     proof = proof_of(design.spec, response, stage.tightest.margin)
-    is_sound = response.is_stable and (is_rounded or _is_minimum_phase(stage))
+    has_free_zeros = is_rounded or design.spec.linear_phase
+    is_sound = response.is_stable and (has_free_zeros or _is_minimum_phase(stage))
+    aim = "keeps its tolerance" if design.spec.transfer else "meets the mask"
     return Check(
         "mask",
         1,
-        f"The {stage.title} filter is stable{'' if is_rounded else ', minimum-phase'} and "
-        "proper, and meets the mask at every frequency",
+        f"The {stage.title} filter is stable{'' if has_free_zeros else ', minimum-phase'} and "
+        f"proper, and {aim} at every frequency",
         GRAPH if is_rounded else _ROOTS,
         is_sound and proof.margin is not None,
         _margin_detail(proof, stage) if is_sound else "a root is on the wrong side",
@@ -68,6 +73,10 @@ def _structure_check(design: FilterDesign) -> Check:
     )
     has_them = all(np.isclose(pole, poles, rtol=1e-8, atol=1e-12).any() for pole in given)
     has_them &= spec.filter == "iir" or not any(poles)
+    if spec.numerator_order is not None:
+        zeros = design.transfer.zeros
+        counted = zeros if spec.is_continuous else [zero for zero in zeros if abs(zero) > 1e-12]
+        has_them &= len(counted) <= spec.numerator_order
     claim, detail = "It has the spec's order and poles", f"order {design.order}"
     is_right = has_them and spec.order in ("minimum", design.order)
     if certificate := design.certificate:
@@ -85,6 +94,14 @@ def _word_gain(design: FilterDesign) -> float:
     return design.io["input_lsb"] / design.io["output_lsb"]
 
 
+def _symmetry_check(response: Rational) -> Check:
+    taps = list(dropwhile(lambda tap: not tap, response.numerator.coeffs()))
+    is_an_fir = not any(response.denominator.coeffs()[:-1])
+    is_mirrored = is_an_fir and taps[::-1] in (taps, [-tap for tap in taps])
+    detail = "proved: the taps are mirrored exactly" if is_mirrored else "the taps are not mirrored"
+    return Check("linear_phase", 1, "The hardware's phase is linear", GRAPH, is_mirrored, detail)
+
+
 def _graph_checks(design: FilterDesign, response: Rational) -> Iterator[Check]:
     graph, hardware = design.built.graph, design.spec.hardware
     is_same = response.has_response_of(rational_of_sections(design.built.sections))
@@ -99,6 +116,8 @@ def _graph_checks(design: FilterDesign, response: Rational) -> Iterator[Check]:
         ("proved: the transfer functions are equal" if is_same else "the transfer functions differ")
         + ("; the ports differ" if not has_the_ports else ""),
     )
+    if design.spec.linear_phase:
+        yield _symmetry_check(response)
     yield no_wrap_check([graph])
     bound = LinearFilter.of(graph).error_bound()
     yield Check(
@@ -112,10 +131,11 @@ def _graph_checks(design: FilterDesign, response: Rational) -> Iterator[Check]:
 
 
 def design_checks(design: FilterDesign) -> list[Check]:
-    checks, responses = [], [response_of(design, stage) for stage in design.stages]
-    for stage, response in zip(design.stages, responses, strict=True):
-        checks.append(_mask_check(design, stage, response))
-    checks.append(_structure_check(design))
+    """A given filter is what its spec says, so only its rounding needs a proof."""
+    stages = [x for x in design.stages if x.title == "rounded" or not design.spec.transfer]
+    responses = [response_of(design, stage) for stage in stages]
+    checks = [_mask_check(design, *pair) for pair in zip(stages, responses, strict=True)]
+    checks += [] if design.spec.transfer else [_structure_check(design)]
     return [*checks, *_graph_checks(design, responses[-1])] if design.graph else checks
 
 

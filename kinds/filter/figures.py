@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,17 +13,35 @@ from ..summary import Summary, hertz, stages_and_adders
 from .given_keys import GivenFilter
 from .records import FilterDesign, Stage
 
+if TYPE_CHECKING:
+    from .exact.margins import Proof
+
 _METHODS = {"lmi": "LMI", "exchange": "exchange"}
 
 
-def quoted_margin(margin: float) -> float:
+def margin_text(margin: float, stage: Stage) -> str:
     """Rounded down to three digits."""
     step = 10.0 ** (math.floor(math.log10(abs(margin) or 1)) - 2)
-    return math.floor(margin / step) * step
+    return f"{math.floor(margin / step) * step:.3g} {stage.mask.margin_unit}"
 
 
-def margin_text(margin: float, stage: Stage) -> str:
-    return f"{quoted_margin(margin):.3g} {stage.mask.margin_unit}"
+def proof(design: FilterDesign, stage: Stage) -> "Proof":
+    from .exact.margins import stage_proof
+
+    return stage_proof(design, stage)
+
+
+def proved_text(found: "Proof", stage: Stage) -> str:
+    return "none" if found.margin is None else f"{found.margin:.3g} {stage.mask.margin_unit}"
+
+
+def deviation_text(found: "Proof", given: GivenFilter) -> str:
+    """How far the rounded filter is from the given one at most, rounded up to three digits."""
+    if found.margin is None:
+        return f"over {given.tolerance_db:g} dB"
+    deviation = given.tolerance_db - found.margin
+    step = 10.0 ** (math.floor(math.log10(deviation if deviation > 0 else 1)) - 2)
+    return f"{math.ceil(deviation / step - 1e-9) * step:.3g} dB"
 
 
 def peak_db(stage: Stage) -> tuple[float, float]:
@@ -41,37 +60,24 @@ def title(design: FilterDesign) -> str:
     return text + (f", sampled at {hertz(spec.sample_rate)}" if spec.sample_rate else "")
 
 
-def deviation_text(stage: Stage, tolerance_db: float) -> str:
-    """How far the rounded filter is from the given one: the tolerance, less the quoted margin."""
-    deviation = tolerance_db - quoted_margin(stage.tightest.margin)
-    step = 10.0 ** (math.floor(math.log10(deviation if deviation > 0 else 1)) - 2)
-    return f"{math.ceil(deviation / step - 1e-9) * step:.3g} dB"
-
-
-def _given_comparison(design: FilterDesign, given: GivenFilter) -> list[tuple[str, ...]]:
-    stages = [design.discrete, *([design.rounded] if design.cascade else [])]
-    rows = [("Peak gain", *(f"{round(peak_db(s)[0], 2) + 0:.2f} dB" for s in stages))]
-    if design.cascade:
-        label = f"Deviation, above {given.floor_db:g} dB"
-        rows.insert(0, (label, "", deviation_text(design.rounded, given.tolerance_db)))
-    return rows
-
-
-def _comparison(design: FilterDesign) -> list[tuple[str, ...]]:
-    if design.spec.transfer:
-        return _given_comparison(design, design.spec.transfer)
+def _comparison(design: FilterDesign, last: "Proof | None") -> list[tuple[str, ...]]:
+    """`last` is the proof of the last stage, if it has one."""
+    spec, blank = design.spec, [""] if design.cascade else []
     stages = [design.floating, *([design.rounded] if design.cascade else [])]
-    rows = [
-        ("Margin to the mask, proved", *(margin_text(s.tightest.margin, s) for s in stages)),
-        ("Peak gain", *(f"{round(peak_db(s)[0], 2) + 0:.2f} dB" for s in stages)),
-    ]
-    blank = [""] if design.cascade else []
-    if design.sampled:
-        sampled = margin_text(design.discrete.tightest.margin, design.discrete)
-        rows.insert(1, ("  once sampled", sampled, *blank))
+    rows: list[tuple[str, ...]] = []
+    if spec.transfer and last:
+        label = f"Deviation above {spec.transfer.floor_db:g} dB, {last.wording}"
+        rows.append((label, "", deviation_text(last, spec.transfer)))
+    elif last:
+        proofs = [*(proof(design, stage) for stage in design.stages[:-1]), last]
+        texts = {x.title: proved_text(y, x) for x, y in zip(design.stages, proofs, strict=True)}
+        wording = min(proofs, key=lambda each: each.is_exact).wording
+        rows.append((f"Margin to the mask, {wording}", *(texts[x.title] for x in stages)))
+        rows += [("  once sampled", texts["sampled"], *blank)] if design.sampled else []
+    rows.append(("Peak gain", *(f"{round(peak_db(s)[0], 2) + 0:.2f} dB" for s in stages)))
     if design.certificate:
         rows.append((f"Order {design.order - 1}", "certified too low", *blank))
-    if design.spec.linear_phase:
+    if spec.linear_phase:
         rows.append(("Group delay", *(f"{design.order / 2:g} samples" for _ in stages)))
     if design.method:
         rows.append(("Method", _METHODS.get(design.method, ""), *blank))
@@ -135,27 +141,26 @@ def _cautions(design: FilterDesign) -> Iterator[str]:
         )
 
 
+def _verdict(design: FilterDesign, last: "Proof | None") -> str:
+    given = design.spec.transfer
+    if not last:
+        return "It is stable. build rounds it, to within transfer.tolerance_db."
+    if given:
+        deviation = deviation_text(last, given)
+        return f"Verified: it is within {deviation} of the given filter after rounding"
+    margin = proved_text(last, design.stages[-1])
+    if design.graph or design.checks:
+        after = " after rounding" if design.graph else ""
+        return f"Verified: it meets the mask at every frequency, by {margin}{after}"
+    return f"It meets the mask by {margin}.{' build rounds it.' if design.spec.has_code else ''}"
+
+
 def summary(design: FilterDesign) -> Summary:
     hardware, stage = "", design.stages[-1]
-    margin = margin_text(stage.tightest.margin, stage)
-    verdict = f"Verified: it meets the mask at every frequency, by {margin}"
-    if given := design.spec.transfer:
-        deviation = deviation_text(stage, given.tolerance_db)
-        verdict = f"Verified: it is within {deviation} of the given filter at every frequency"
+    last = proof(design, stage) if design.graph or not design.spec.transfer else None
     if design.graph:
         words = f"{design.input_bits} bits in, {design.io['output_bits']} out"
-        hardware, verdict = (
-            f"{stages_and_adders(design.graph)}; {words}",
-            f"{verdict} after rounding",
-        )
-    elif given:
-        verdict = f"It is stable. build rounds it, to within {given.tolerance_db:g} dB."
-    elif not design.checks:
-        verdict = f"It meets the mask by {margin}." + (
-            " build rounds it." if design.spec.has_code else ""
-        )
-    cautions, figures = (
-        list(_cautions(design)),
-        {"margin": stage.tightest.margin, "order": design.order},
-    )
-    return Summary(title(design), _comparison(design), hardware, cautions, verdict, figures)
+        hardware = f"{stages_and_adders(design.graph)}; {words}"
+    figures = {"margin": stage.tightest.margin, "order": design.order}
+    rows, cautions = _comparison(design, last), list(_cautions(design))
+    return Summary(title(design), rows, hardware, cautions, _verdict(design, last), figures)

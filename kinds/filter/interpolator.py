@@ -28,7 +28,9 @@ def _spec(stage: int, ripple_db: float, depth_db: float) -> FilterSpec:
 
 
 def _meets_its_mask(stage: int, words: tuple[int, ...], scale: float) -> bool:
-    from .exact import Rational, proof_of  # FLINT is loaded only when there is something to prove.
+    # FLINT is loaded only when there is something to prove.
+    from ...model.exact.rational import Rational
+    from .exact.margins import proof_of
 
     proof = proof_of(_spec(stage, *PROVED), Rational.from_sections([(words, [scale])]))
     return proof.is_exact and proof.margin is not None

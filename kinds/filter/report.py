@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...datapath.digits import describe_digits
 from ..report.page import report_page
-from .figures import margin_text, summary
+from .figures import deviation_text, margin_text, proof, proved_text, summary
 from .plots import plot_images
 from .records import FilterDesign
 
@@ -30,13 +30,14 @@ def _coefficients(design: FilterDesign) -> Iterator[tuple[str, str, str]]:
 
 def report_html(design: FilterDesign) -> str:
     stages, last, unit = design.stages, design.stages[-1], design.spec.frequency_unit
+    given, after = design.spec.transfer, " after rounding" if design.graph else ""
     tiles = [
-        (f"{design.order}", "order" + (", certified the lowest" if design.certificate else "")),
-        (
-            margin_text(last.tightest.margin, last),
-            "margin" + (" after rounding" if design.graph else ""),
-        ),
+        (f"{design.order}", "order" + (", certified the lowest" if design.certificate else ""))
     ]
+    if not given:
+        tiles.append((proved_text(proof(design, last), last), f"margin{after}"))
+    elif design.graph:
+        tiles.append((deviation_text(proof(design, last), given), f"deviation{after}"))
     if graph := design.graph:
         tiles += [
             (f"{graph.adders}", "adders"),
@@ -58,6 +59,6 @@ def report_html(design: FilterDesign) -> str:
         stages=[stage.title for stage in stages],
         margins=[(name, *(column.get(name, "") for column in cells)) for name in names],
         unit=unit,
-        is_given=bool(design.spec.transfer),
+        is_given=bool(given),
         coefficients=list(_coefficients(design)),
     )

@@ -120,7 +120,9 @@ class Rational:
         return is_equal and self.is_discrete == other.is_discrete
 
 
-def stays_within(rounded: Rational, given: Rational, share: float, floor: float) -> bool:
+def stays_within(
+    rounded: Rational, given: Rational, share: float | Fraction, floor: float | Fraction
+) -> bool:
     """Whether |rounded - given| <= share max(|given|, floor) is proved for every frequency."""
     if rounded.is_discrete != given.is_discrete or share < 0 or floor < 0:
         raise ValueError("the filters need the same domain, and the limits must not be negative")

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ....model.exact.rational import Rational
+from ...checks import CERTIFIED, PROVED
 from ..keys import FilterSpec
 from ..records import FilterDesign, Stage
 from .bounds import ExactMask
 from .responses import rational_of
+from .tolerance import keeps_tolerance
 
-PROVED, CERTIFIED = "proved", "numerically certified"
 # The shares of the estimated margin that are tried in turn.
 _SHARES = (1, 0.99, 0.9, 0.5, 0.1)
 
@@ -35,6 +36,9 @@ def proof_of(spec: FilterSpec, response: Rational, estimate: float = 0.0) -> Pro
     """`estimate` is the margin found in floating point, which is the first to be tried."""
     shares = _SHARES if 0 < estimate < math.inf else ()
     margins = [*(_rounded_down(share * estimate) for share in shares), Fraction(0)]
+    if spec.transfer:
+        kept = next((float(x) for x in margins if keeps_tolerance(spec, response, x)), None)
+        return Proof(kept, broken=("transfer.tolerance_db",) if kept is None else ())
     mask = ExactMask(spec, response)
     if not (unproved := mask.unproved(margins[0])):
         return Proof(float(margins[0]))
