@@ -55,6 +55,11 @@ def _draw(axes: Axes, design: FilterDesign, frequencies: Floats, of_phase: bool)
     )
     if of_phase != mask.is_of_phase:
         return
+    if given := design.spec.transfer:
+        axes.axhline(given.floor_db, color=LIMIT, linewidth=0.9, label="floor")
+        top = _values(design.floating, frequencies, of_phase)[1].max()
+        axes.set_ylim(given.floor_db - 40, top + 6)
+        return
     frequencies, w = _on_axis(mask, frequencies)
     limits = [mask.scale * mask.envelope(side, w) for side in (LOWER, UPPER)]
     drawn = np.concatenate(limits)
@@ -99,7 +104,8 @@ def _draw_close_up(axes: Axes, design: FilterDesign, whole: Floats, is_log: bool
 
 
 def _draw_deviation(axes: Axes, design: FilterDesign, mask: ToleranceMask, whole: Floats) -> None:
-    frequencies, w = _on_axis(mask, whole)
+    near = mask.axis.frequency(mask.grid())
+    frequencies, w = _on_axis(mask, np.union1d(whole, near[near > whole[0]]))
     responses = (mask.response(each, w) for each in (design.stages[-1].transfer, mask.given))
     axes.plot(frequencies, mask.deviations_db(*responses), color=FIXED)
     axes.axhline(mask.tolerance_db, color=LIMIT, linewidth=0.9)

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Complexes, Floats
 from ..norms import local_maxima, resolving_grid
 from ..transfer import Transfer
-from .mask import DB, UPPER, Clearance, Mask
+from .mask import DB, Clearance, Mask
 
 # Round a zero on the circle, the grid crowds as if it were this far inside.
 _NEAR_A_ZERO = 1e-5
@@ -44,11 +44,6 @@ class ToleranceMask(Mask):
     def deviations_db(self, response: Complexes, exact: Complexes) -> Floats:
         shares = np.abs(response - exact) / np.maximum(np.abs(exact), self.floor)
         return -DB * np.log1p(-np.minimum(shares, 1 - 1e-12))
-
-    def envelope(self, side: int, w: Floats) -> Floats:
-        exact = self.response(self.given, w)
-        limits = np.log(np.maximum(np.abs(exact) + side * self.room(exact), 1e-300))
-        return limits if side == UPPER else np.where(np.abs(exact) < self.floor, -np.inf, limits)
 
     def grid(self) -> Floats:
         """The w that resolve each pole and each notch."""
