@@ -10,9 +10,15 @@ from ..model.arrays import Complexes, Floats
 from ..model.band import Band
 
 
-def _products(values: Complexes) -> Floats:
+def products(values: Complexes | Floats) -> Floats:
     """A row for each frequency: b* X b is that row times the entries of a real matrix X."""
     return (values[:, :, None] * values[:, None, :].conj()).real.reshape(len(values), -1)
+
+
+def sum_of_squares(rows: Floats) -> cp.Expression:
+    """The samples of b* X b for a new positive semidefinite X, from the rows of `products`."""
+    size = round(rows.shape[1] ** 0.5)
+    return rows @ cp.vec(cp.Variable((size, size), PSD=True), order="C")
 
 
 def _multipliers(band: Band, frequencies: Floats, order: int) -> list[tuple[Floats, int]]:
@@ -37,16 +43,16 @@ class Arc:
     """
 
     def __init__(self, band: Band, frequencies: Floats, values: Complexes) -> None:
-        self._size, products = values.shape[1], _products(values)
+        self._size, rows = values.shape[1], products(values)
         scales = 1 / np.sum(np.abs(values) ** 2, axis=1)
-        left, sizes, _ = np.linalg.svd(products * scales[:, None], full_matrices=False)
+        left, sizes, _ = np.linalg.svd(rows * scales[:, None], full_matrices=False)
         self._sums = (left[:, : self._size] / sizes[: self._size]).T * scales
-        self._square, self._multiplied = self._sums @ products, []
+        self._square, self._multiplied = self._sums @ rows, []
         for multiplier, degree in _multipliers(band, frequencies, self._size - 1):
             lower = np.sqrt(np.abs(multiplier))[:, None] * values[:, :-degree]
             mix = np.linalg.qr(np.vstack([lower.real, lower.imag]), mode="r")
             lower = lower @ np.linalg.inv(mix) * np.sqrt(len(lower))
-            self._multiplied.append(self._sums @ _products(lower))
+            self._multiplied.append(self._sums @ products(lower))
 
     def at_least(
         self,
@@ -59,8 +65,7 @@ class Arc:
         whole = cp.Variable((self._size + (square is not None),) * 2, PSD=True)
         total = self._square @ cp.vec(whole[: self._size, : self._size], order="C")
         for rows in self._multiplied:
-            size = round(rows.shape[1] ** 0.5)
-            total += rows @ cp.vec(cp.Variable((size, size), PSD=True), order="C")
+            total += sum_of_squares(rows)
         schur = [] if square is None else [whole[:-1, -1] == square, whole[-1, -1] == over]
         return [(self._sums @ samples) @ variables == total, *schur]
 

@@ -8,6 +8,7 @@ After Rossignol, Scorletti and Fromion. A filter N / D is described by two polyn
 At each w, each bound then says that a weighted sum of the two values is not negative.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -81,28 +82,59 @@ class Conditions:
 
 @dataclass(frozen=True)
 class Family:
-    """Every filter with these poles among its own, and no more than `order` in all."""
+    """Every filter with these poles among its own, and no more than `order` in all.
+
+    `numerator_order` limits the degree of the numerator, in s or in 1/z. The other zeros of a
+    discrete filter lie at z = 0.
+    """
 
     mask: Mask
     order: int
     given_poles: tuple[complex, ...]  # in s
+    numerator_order: int | None = None
+
+    @property
+    def most_zeros(self) -> int:
+        return self.order if self.numerator_order is None else min(self.numerator_order, self.order)
+
+    @property
+    def most_poles(self) -> int:
+        """The order, unless so many poles over so few zeros would break a bound at infinity."""
+        mask = self.mask
+        if mask.axis.is_discrete or self.most_zeros == self.order:
+            return self.order
+        falls = [
+            -limit.curve.last_slope if limit.angle is None else -limit.angle / (math.pi / 2)
+            for limit in mask.on_side(LOWER)
+            if limit.low < limit.high == math.inf
+        ]
+        excess = math.floor(max(min([self.order, *falls]), 0) + 1e-9)
+        return min(max(self.most_zeros + excess, len(self.given_poles)), self.order)
 
     @property
     def free_poles(self) -> int:
-        return self.order - len(self.given_poles)
+        return self.most_poles - len(self.given_poles)
+
+    def free_zeros(self, end_zeros: tuple[int, int]) -> int:
+        """How many are left beside those at w = 0 and at infinity; negative if those are too many."""
+        if self.mask.axis.is_discrete:
+            return self.most_zeros - sum(end_zeros)
+        return min(self.most_poles - end_zeros[1], self.most_zeros) - end_zeros[0]
 
     @property
     def known(self) -> Factored:
-        """The factors that every filter of the family has: forced zeros at 0, and given poles."""
-        return Factored.of(0, [0] * self.mask.forced_zeros[0], self.given_poles)
+        """The factors that every filter of the family has: fixed zeros, and given poles."""
+        # z = 0 is s = -1.
+        unused = [-1] * (self.order - self.most_zeros) if self.mask.axis.is_discrete else []
+        return Factored.of(0, [0] * self.mask.forced_zeros[0] + unused, self.given_poles)
 
     @property
     def node_counts(self) -> tuple[int, int]:
         """How many coordinates each polynomial has. If the first has none, there is no filter."""
         if self.mask.is_of_phase:
-            degree = self.order + self.free_poles
+            degree = self.most_zeros + self.free_poles
             return degree // 2 + 1, (degree + 1) // 2
-        return max(self.order - sum(self.mask.forced_zeros) + 1, 0), self.free_poles + 1
+        return max(self.free_zeros(self.mask.forced_zeros) + 1, 0), self.free_poles + 1
 
     def necessary(self, w: Floats, sides: Floats) -> Conditions:
         """Conditions on every filter of the family that meets the mask, stable or not."""

@@ -1,4 +1,4 @@
-"""Raises a filter's margin, one linear program at a time.
+"""Raises a filter's margin, one convex program at a time.
 
 Each step asks for the margin that the last one reached, at the frequencies that matter for the
 last filter, and maximises what is left over, as a share of that filter's own polynomials. This is
@@ -14,6 +14,7 @@ import numpy as np
 from ...model.arrays import Floats
 from ...model.masks.curve import Factored
 from ...model.masks.family import Basis, Family
+from .centring import Centre, centre
 from .frequencies import Frequencies
 
 # The share of the slack for a condition that is not the mask's, and only keeps the filter valid.
@@ -38,6 +39,19 @@ class Step:
     active: Floats  # the w of the active constraints
 
 
+@dataclass(frozen=True)
+class Program:
+    """A step's conditions at the frequencies `w`: `rows` v >= slack * `shares`, `total` v = 1."""
+
+    last: Attempt
+    aim: float
+    bases: tuple[Basis, Basis]
+    w: Floats
+    rows: Floats
+    shares: Floats
+    total: Floats
+
+
 class Problem(ABC):
     least_aim = -np.inf
 
@@ -46,6 +60,12 @@ class Problem(ABC):
 
     def fine(self, free: Factored) -> Floats:
         return self.frequencies.fine(np.array(free.zeros + free.poles, complex))
+
+    def grid(self, last: Attempt, bases: tuple[Basis, Basis], wanted: Floats) -> Floats:
+        return self.frequencies.coarse(bases, wanted)
+
+    def solution(self, program: Program, settles: bool) -> Centre | None:
+        return centre(program.rows, program.shares, program.total, settles)
 
     @abstractmethod
     def start(self) -> Attempt: ...
@@ -60,7 +80,7 @@ class Problem(ABC):
     @abstractmethod
     def whole(self, attempt: Attempt) -> Factored: ...
 
-    def _least_damping(self, attempt: Attempt) -> float:
+    def least_damping(self, attempt: Attempt) -> float:
         """The least damping ratio of any pole, 1 / (2 Q), scaled down for a pole far from the mask.
 
         A small value costs word length in hardware.
@@ -73,7 +93,7 @@ class Problem(ABC):
     def with_lower_q(self, best: Attempt, wanted: Floats) -> Attempt:
         """Trades a little margin for a lower pole Q, if a new descent lowers it by enough."""
         for share, gain in _TRADES:
-            if (damping_before := self._least_damping(best)) > 0.02:
+            if (damping_before := self.least_damping(best)) > 0.02:
                 break
             last, found, recent = self.start(), [best], [wanted]
             while len(recent) < 16 and len(found) < 4:
@@ -83,7 +103,7 @@ class Problem(ABC):
                 recent.append((last := step.attempt).tight)
                 found += [last] if last.margin >= (1.5 * share - 0.5) * best.margin else []
             if (
-                self._least_damping(most_damped := max(found, key=self._least_damping))
+                self.least_damping(most_damped := max(found, key=self.least_damping))
                 > gain * damping_before
             ):
                 return most_damped

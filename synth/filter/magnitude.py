@@ -7,8 +7,7 @@ from ...model.masks.curve import Factored
 from ...model.masks.family import Basis, Conditions, Family
 from ...model.masks.mask import LOWER, UPPER
 from ...model.norms import local_maxima
-from .centring import centre
-from .exchange import SOFT, Attempt, Problem, Step
+from .exchange import SOFT, Attempt, Problem, Program, Step
 from .frequencies import POLE_REACH, ZERO_REACH
 from .polynomials import basis_for, evaluator, find_roots, scattered, symmetric, well_placed
 
@@ -115,7 +114,7 @@ class MagnitudeProblem(Problem):
     def step(self, last: Attempt, aim: float, wanted: Floats, settles: bool = False) -> Step | None:
         counts = self.family.node_counts
         bases = self.bases(last, aim, counts)
-        w = self.frequencies.coarse(bases, wanted)
+        w = self.grid(last, bases, wanted)
         (lower, upper, _), top = self._limits(w), self._top(w, aim)
         sides, limits = np.repeat([LOWER, UPPER], w.size), np.concatenate([lower + aim, top])
         conditions = Conditions.on_gain(np.tile(w, 2), sides, limits)
@@ -124,8 +123,9 @@ class MagnitudeProblem(Problem):
         below = 2 * Factored.of(0, last.free.poles, ()).curve.log_gain(conditions.w)
         sizes = np.where(np.isfinite(limits), conditions.logs[1], 2 * np.tile(top, 2)) + below
         shares = np.exp(np.minimum(sizes - scales, 0)) * np.where(is_bound, 1, SOFT)
-        solved = centre(
-            rows, np.maximum(shares, 1e-9), np.repeat([0, 1 / counts[1]], counts), settles
+        total = np.repeat([0, 1 / counts[1]], counts)
+        solved = self.solution(
+            Program(last, aim, bases, conditions.w, rows, np.maximum(shares, 1e-9), total), settles
         )
         if solved is None:
             return None

@@ -13,14 +13,15 @@ from ...model.masks.extremes import largest_log_gain
 from ...model.masks.family import Basis, Conditions, Family
 from ...model.masks.mask import LOWER, UPPER
 from ...model.norms import local_maxima
-from .centring import centre
-from .exchange import SOFT, Attempt, Problem, Step
+from .exchange import SOFT, Attempt, Problem, Program, Step
 from .frequencies import POLE_REACH
 from .phase_fit import fitted_roots
 from .polynomials import basis_for, evaluator, find_roots, scattered, symmetric, well_placed
 
 _STRIDE = np.radians(50)
 _DAMPING = 1e-4
+# The part of a new product that lies along the last one is nowhere less than this share of its mean.
+LEAST_FORWARD = 0.02
 
 
 def _product(free: Factored) -> Curve:
@@ -48,8 +49,8 @@ class PhaseProblem(Problem):
 
     def __init__(self, family: Family, end_zeros: tuple[int, int], freedom: float) -> None:
         super().__init__(family)
-        self._known = Factored.of(0, [0] * end_zeros[0], family.given_poles)
-        self._zeros = family.order - sum(end_zeros)
+        self._known = Factored.of(0, [0] * end_zeros[0], ()) * family.known
+        self._zeros = family.free_zeros(end_zeros)
         angles = [limit.angle or 0 for limit in family.mask.limits]
         angles += [end_zeros[0] * np.pi / 2, -end_zeros[1] * np.pi / 2]
         self._rails = {LOWER: min(angles) - freedom, UPPER: max(angles) + freedom}
@@ -87,7 +88,7 @@ class PhaseProblem(Problem):
         if not old.size:
             return None
         bases = self.bases(last, aim, (old.size // 2 + 1, (old.size + 1) // 2))
-        once = self.frequencies.coarse(bases, np.append(wanted, np.abs(old)))
+        once = self.grid(last, bases, np.append(wanted, np.abs(old)))
         w, sides = np.tile(once, 2), np.repeat([LOWER, UPPER], once.size)
         known, phase = self._known.curve.phase(w), last.free.curve.phase(w)
         bounds = np.concatenate([mask.envelope(side, once) for side in (LOWER, UPPER)])
@@ -101,11 +102,11 @@ class PhaseProblem(Problem):
         along = Conditions.on_phase(w, np.ones(w.size), phase + np.pi / 2).rows(bases)
         # The part of the new product that lies along the last one, as a share of it.
         forward = along[0] * np.exp(along[1] - _product(last.free).log_gain(w))[:, None]
-        solved = centre(
-            np.vstack([rows * sizes[:, None], forward[: once.size] - 0.02 * forward.mean(axis=0)]),
-            np.concatenate([np.where(is_bound, 1, SOFT), np.full(once.size, SOFT)]),
-            forward.mean(axis=0),
-            settles,
+        total = forward.mean(axis=0)
+        rows = np.vstack([rows * sizes[:, None], forward[: once.size] - LEAST_FORWARD * total])
+        shares = np.concatenate([np.where(is_bound, 1, SOFT), np.full(once.size, SOFT)])
+        solved = self.solution(
+            Program(last, aim, bases, np.tile(once, 3), rows, shares, total), settles
         )
         if solved is None:
             return None

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
+from typing import Literal
 
 import numpy as np
 
@@ -14,9 +15,15 @@ from ...model.masks.family import Family
 from ...model.masks.mask import DB, UPPER
 from ...model.transfer import Transfer
 from .exchange import Attempt, Problem
+from .lmi_scope import HIGHEST_ORDER, lmi_is_quick, lmi_obstacle
 from .magnitude import MagnitudeProblem
 from .phase import PhaseProblem
 from .refutation import refute
+
+__all__ = ["Method", "Outcome", "lmi_obstacle", "lowest_order", "solve"]
+
+Method = Literal["auto", "lmi", "exchange"]
+_Single = Literal["lmi", "exchange"]
 
 # How far a filter may stray where the mask is silent. It takes the second if that
 # multiplies its margin by _WORTH_STRAYING, and later ones only if nothing less will do.
@@ -27,6 +34,9 @@ _WORTH_STRAYING = 1.1
 _ENOUGH = 1e-5
 # The best notch for one frequency would be infinitely narrow, so it is first sought for a band.
 _NOTCH_WIDTHS = (1e-5, 1e-6)
+# The LMI does as well if it has this share of the margin, which is as near as a descent converges,
+# and this share of the damping.
+_SAME_MARGIN, _SAME_DAMPING = 0.998, 0.9
 
 
 @dataclass(frozen=True)
@@ -37,45 +47,77 @@ class Outcome:
     transfer: Transfer | None = None  # proved to meet the mask
     margin: float = 0.0  # in dB or degrees
     certificate: Certificate | None = None
+    method: _Single = "exchange"  # which one gave this result
+    damping: float = 0.0  # the least of any free pole, as `Problem.least_damping` has it
 
 
-def _problems(family: Family) -> Iterator[list[Problem]]:
+def _problems(family: Family, method: _Single) -> Iterator[list[Problem]]:
     """Groups of problems, each allowing more freedom than the last where the mask has no bound."""
-    mask = family.mask
+    mask, of_gain, of_phase = family.mask, MagnitudeProblem, PhaseProblem
+    if method == "lmi":
+        from . import lmi_steps  # cvxpy takes a second to import
+
+        of_gain, of_phase = lmi_steps.MagnitudeLmi, lmi_steps.PhaseLmi
     if mask.is_of_phase:
         ends = product(*(end_zero_counts(mask, w)[:3] for w in (0.0, math.inf)))
-        possible = [pair for pair in ends if sum(pair) <= family.order]
+        # A short numerator in s leaves zeros at infinity, whatever the mask asks for.
+        least = 0 if mask.axis.is_discrete else family.most_poles - family.most_zeros
+        pairs = dict.fromkeys((first, max(last, least)) for first, last in ends)
+        possible = [pair for pair in pairs if family.free_zeros(pair) >= 0]
         for freedom in _PHASE_FREEDOMS if possible else ():
-            yield [PhaseProblem(family, (first, last), freedom) for first, last in possible]
+            yield [of_phase(family, pair, freedom) for pair in possible]
     else:
         stops = np.concatenate([[0], mask.edges, [math.inf]])
         has_gaps = np.isinf(mask.envelope(UPPER, np.nextafter(stops[:-1], stops[1:]))).any()
         for freedom in _GAIN_FREEDOMS if has_gaps else _GAIN_FREEDOMS[:1]:
-            yield [MagnitudeProblem(family, freedom)]
+            yield [of_gain(family, freedom)]
 
 
 def _proved(problem: Problem, attempt: Attempt) -> Outcome | None:
     mask, whole = problem.family.mask, problem.whole(attempt)
     transfer = whole.in_z() if mask.axis.is_discrete else whole.in_s()
     margin = mask.tightest(transfer).margin
-    return Outcome(problem.family.order, transfer, margin) if margin > 0 else None
+    found = Outcome(problem.family.order, transfer, margin, damping=problem.least_damping(attempt))
+    return found if margin > 0 else None
 
 
-def solve(family: Family, is_final: bool = True) -> Outcome:
-    """The filter with the most margin, or unless `is_final` any filter that meets the mask."""
+def solve(family: Family, is_final: bool = True, method: Method = "auto") -> Outcome:
+    """The filter with the most margin, or unless `is_final` any filter that meets the mask.
+
+    "auto" takes the LMI's filter where that is quick to find and as good as the exchange method's,
+    which is quicker still and so serves as the yardstick.
+    """
+    if method != "auto":
+        return _by(method, family, is_final)
+    exchanged = _by("exchange", family, is_final)
+    if exchanged.certificate or (exchanged.transfer and not is_final) or not lmi_is_quick(family):
+        return exchanged
+    found = _by("lmi", family, is_final)
+    if not exchanged.transfer:
+        return found if found.transfer or found.certificate else exchanged
+    is_as_good = (
+        found.margin >= _SAME_MARGIN * exchanged.margin
+        and found.damping >= _SAME_DAMPING * exchanged.damping
+    )
+    return found if is_as_good else exchanged
+
+
+def _by(method: _Single, family: Family, is_final: bool) -> Outcome:
+    if method == "lmi" and lmi_obstacle(family):
+        return Outcome(family.order, method=method)
     for share in _NOTCH_WIDTHS:
         if (mask := family.mask.widened(share)).edges.size > family.mask.edges.size:
-            found = _solved(replace(family, mask=mask), is_final)
+            found = _solved(replace(family, mask=mask), is_final, method)
             if found.transfer:
-                return found
-    return _solved(family, is_final)
+                return replace(found, method=method)
+    return replace(_solved(family, is_final, method), method=method)
 
 
-def _solved(family: Family, is_final: bool) -> Outcome:
+def _solved(family: Family, is_final: bool, method: _Single) -> Outcome:
     if not family.node_counts[0]:
         return Outcome(family.order, certificate=Certificate(family.order, [], [], [], [], []))
     found = Outcome(family.order)
-    for freedom, problems in enumerate(_problems(family)):
+    for freedom, problems in enumerate(_problems(family, method)):
         results = [(each, *each.best(math.inf if is_final else _ENOUGH)) for each in problems]
         problem, best, tight = max(results, key=lambda result: result[1].margin)
         if best.margin * family.mask.scale > _WORTH_STRAYING * found.margin:
@@ -88,18 +130,11 @@ def _solved(family: Family, is_final: bool) -> Outcome:
     return found
 
 
-def lowest_order(
-    family: Callable[[int], Family], least: int, most: int
-) -> tuple[Outcome, Outcome | None]:
-    """The best filter of the lowest order found, and the outcome at the order below.
-
-    If no order has a filter, the first is the outcome at `most`.
-    """
-    tried = cache(lambda order: solve(family(order), is_final=False))
+def _first_with_a_filter(tried: Callable[[int], Outcome], least: int, most: int) -> int | None:
     failed, order = least - 1, min(max(least, 2), most)
     while not tried(order).transfer:
         if order == most:
-            return tried(most), None
+            return None
         failed, order = order, min(order + max(order // 2, 2), most)
     while order - failed > 1:
         middle = (failed + order) // 2
@@ -108,6 +143,36 @@ def lowest_order(
     for lower in range(order - 2, max(order - 5, least - 1), -1):
         if tried(lower + 1).certificate:
             break
-        order, failed = (lower, lower - 1) if tried(lower).transfer else (order, failed)
-    best = solve(family(order))
-    return best if best.transfer else tried(order), tried(failed) if failed >= least else None
+        order = lower if tried(lower).transfer else order
+    return order
+
+
+def lowest_order(
+    family: Callable[[int], Family], least: int, most: int, method: Method = "auto"
+) -> tuple[Outcome, Outcome | None]:
+    """The best filter of the lowest order found, and the outcome at the order below.
+
+    If no order has a filter, the first is the outcome at `most`. "auto" starts from the order that
+    the exchange method finds, so it is never higher, and goes down while the LMI finds a filter.
+    """
+    first: _Single = "lmi" if method == "lmi" else "exchange"
+    tried = cache(lambda order, by=first: _by(by, family(order), is_final=False))
+    reach = max(min(most, HIGHEST_ORDER), least) if method == "lmi" else most
+    order = _first_with_a_filter(tried, least, reach)
+
+    def settled(order: int) -> Outcome:
+        outcome = tried(order)
+        is_open = not (outcome.transfer or outcome.certificate)
+        return (
+            tried(order, "lmi")
+            if is_open and method == "auto" and lmi_is_quick(family(order))
+            else outcome
+        )
+
+    if order is None and not settled(most).transfer:
+        return settled(most), None
+    order = most if order is None else order
+    while order > least and settled(order - 1).transfer:
+        order -= 1
+    best = solve(family(order), method=method)
+    return best if best.transfer else settled(order), settled(order - 1) if order > least else None
