@@ -81,6 +81,8 @@ def _comparison(design: FilterDesign, last: "Proof | None") -> list[tuple[str, .
         rows.append(("Group delay", *(f"{design.order / 2:g} samples" for _ in stages)))
     if design.method:
         rows.append(("Method", _METHODS.get(design.method, ""), *blank))
+    if design.sampled and design.sampled.method:
+        rows.append(("  once sampled", _METHODS.get(design.sampled.method, ""), *blank))
     return rows
 
 

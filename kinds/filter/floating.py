@@ -109,9 +109,10 @@ def _sampled(design: FilterDesign, rate: float) -> FilterDesign:
     search = _Search(
         spec.model_copy(update={"method": "auto"}) if spec.method == "lmi" else spec, mask
     )
-    anew = search.at_order(design.order).transfer or search.best()[0].transfer
-    assert anew, "the search refuses a mask that has no filter"
-    return replace(design, sampled=Sampled(anew, is_tustin=False))
+    anew = search.at_order(design.order)
+    anew = anew if anew.transfer else search.best()[0]
+    assert anew.transfer, "the search refuses a mask that has no filter"
+    return replace(design, sampled=Sampled(anew.transfer, False, anew.method))
 
 
 def _given(spec: FilterSpec, floor_db: float) -> FilterDesign:

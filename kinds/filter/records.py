@@ -39,7 +39,8 @@ class Sampled(Record):
     """A continuous filter with a sample_rate, in z."""
 
     transfer: Transfer
-    is_tustin: bool  # or else it was designed anew
+    is_tustin: bool  # or else it was designed anew,
+    method: str | None = None  # and then by this one
 
 
 @dataclass(frozen=True)

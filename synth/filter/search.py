@@ -26,10 +26,10 @@ Method = Literal["auto", "lmi", "exchange"]
 _Single = Literal["lmi", "exchange"]
 
 # How far a filter may stray where the mask is silent. It takes the second if that
-# multiplies its margin by _WORTH_STRAYING, and later ones only if nothing less will do.
-_GAIN_FREEDOMS = (0, 12 / DB, 40 / DB, 100 / DB)
+# multiplies its margin by WORTH_STRAYING, and later ones only if nothing less will do.
+GAIN_FREEDOMS = (0, 12 / DB, 40 / DB, 100 / DB)
 _PHASE_FREEDOMS = (math.radians(10), math.radians(180))
-_WORTH_STRAYING = 1.1
+WORTH_STRAYING = 1.1
 # In nepers or radians: well above what the proof can resolve.
 _ENOUGH = 1e-5
 # The best notch for one frequency would be infinitely narrow, so it is first sought for a band.
@@ -69,7 +69,7 @@ def _problems(family: Family, method: _Single) -> Iterator[list[Problem]]:
     else:
         stops = np.concatenate([[0], mask.edges, [math.inf]])
         has_gaps = np.isinf(mask.envelope(UPPER, np.nextafter(stops[:-1], stops[1:]))).any()
-        for freedom in _GAIN_FREEDOMS if has_gaps else _GAIN_FREEDOMS[:1]:
+        for freedom in GAIN_FREEDOMS if has_gaps else GAIN_FREEDOMS[:1]:
             yield [of_gain(family, freedom)]
 
 
@@ -120,7 +120,7 @@ def _solved(family: Family, is_final: bool, method: _Single) -> Outcome:
     for freedom, problems in enumerate(_problems(family, method)):
         results = [(each, *each.best(math.inf if is_final else _ENOUGH)) for each in problems]
         problem, best, tight = max(results, key=lambda result: result[1].margin)
-        if best.margin * family.mask.scale > _WORTH_STRAYING * found.margin:
+        if best.margin * family.mask.scale > WORTH_STRAYING * found.margin:
             damped = problem.with_lower_q(best, tight) if is_final else best
             found = _proved(problem, damped) or found
         elif not found.transfer and (certificate := refute(problem, best, tight)):
