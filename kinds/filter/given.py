@@ -1,8 +1,8 @@
 """From `[transfer]` to zeros and poles, or to the reason that they make no hardware."""
 
 import math
-from fractions import Fraction
 from functools import lru_cache
+from typing import Any, cast
 
 from ...model.transfer import Transfer
 from ...spec.errors import InfeasibleError
@@ -13,11 +13,11 @@ from .keys import FilterSpec
 @lru_cache(maxsize=64)
 def _roots(falling: tuple[float, ...]) -> tuple[complex, ...]:
     """In ball arithmetic, since those of a narrow filter's coefficients scatter in doubles."""
-    from flint import fmpq, fmpq_poly
+    from ...model.exact.rational import from_falling
 
-    polynomial = fmpq_poly([fmpq(*Fraction(x).as_integer_ratio()) for x in reversed(falling)])
-    roots = []
-    for ball, count in polynomial.complex_roots():
+    polynomial = from_falling(falling)
+    roots, found = [], cast(list[tuple[Any, int]], polynomial.complex_roots())
+    for ball, count in found:
         # A zero at exactly z = 1 or -1 is kept there in the hardware.
         ends = [end for end in (1, -1) if ball.contains(end) and polynomial(end) == 0]
         roots += [complex(ends[0] if ends else ball)] * count
@@ -45,7 +45,8 @@ def given_transfer(spec: FilterSpec) -> Transfer:
 def tustin(transfer: Transfer, rate: float) -> Transfer:
     from scipy.signal import bilinear_zpk
 
-    return Transfer.from_roots(*bilinear_zpk(transfer.zeros, transfer.poles, transfer.gain, rate))
+    roots: Any = bilinear_zpk(transfer.zeros, transfer.poles, transfer.gain, rate)
+    return Transfer.from_roots(*roots)
 
 
 def checked_transfer(spec: FilterSpec) -> Transfer:

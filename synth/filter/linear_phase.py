@@ -107,7 +107,7 @@ class _Program:
         weights = np.append(weights[:-1], max(weights[-1], floor, key=abs))
         cosines = chebroots(weights).astype(complex)
         offsets = np.sqrt(cosines**2 - 1)
-        outer = cosines + np.where((cosines * offsets.conj()).real < 0, -offsets, offsets)
+        outer = cosines + np.where(np.real(cosines * offsets.conj()) < 0, -offsets, offsets)
         zeros = [*outer, *(1 / outer), *[1] * self.pinned[0], *[-1] * self.pinned[1]]
         gain = weights[-1] / (2 if self.count > 1 else 1)
         return Transfer.from_roots(map(complex, zeros), [0j] * self.family.order, gain)
