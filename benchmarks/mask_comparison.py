@@ -1,6 +1,8 @@
 """The lowest order on seeded random masks, beside scipy's elliptic and `remez` designs.
 
-python benchmarks/mask_comparison.py iir|fir [MASKS] [LOWEST..HIGHEST ORDER] [DEEPEST dB] [SEED]
+python benchmarks/mask_comparison.py iir|fir|linear [MASKS] [LOW..HIGH ORDER] [DEEPEST dB] [SEED]
+
+"linear" is an FIR with linear phase, like that of `remez`.
 """
 
 import sys
@@ -13,6 +15,7 @@ from typing import Any
 import numpy as np
 from noiseshaper.kinds.filter.keys import FilterSpec
 from noiseshaper.kinds.filter.masks import family_of, mask_of
+from noiseshaper.synth.filter.linear_phase import shortest_linear_phase
 from noiseshaper.synth.filter.search import lowest_order
 from scipy import signal
 
@@ -34,7 +37,7 @@ class Case:
             {
                 "kind": "filter",
                 "name": "random_mask",
-                "filter": structure,
+                "filter": "iir" if structure == "iir" else "fir",
                 "upper": [{"band": band, "gain_db": 0.0} for band in self.passes]
                 + [{"band": band, "gain_db": -self.depth_db} for band in self.stops],
                 "lower": [{"band": band, "gain_db": -self.ripple_db} for band in self.passes],
@@ -59,7 +62,7 @@ def random_cases(structure: str, deepest: float, rng: np.random.Generator) -> It
         is_analogue = structure == "iir" and rng.random() < 0.4
         shape, end = rng.integers(3), np.inf if is_analogue else 0.5
         count = 4 if shape == 2 else 2
-        if structure == "fir":
+        if structure != "iir":
             edges = np.sort(rng.uniform(0.01, 0.49, count))
         else:
             edges = 10 ** (rng.uniform(-3, 0.5) + np.cumsum(10 ** rng.uniform(-2, 0, count)))
@@ -98,12 +101,14 @@ def remez_order(case: Case, most: int) -> int:
 def compare(structure: str, count: int, least: int, most: int, deepest: float, seed: int) -> None:
     peer = elliptic_order if structure == "iir" else remez_order
     cases = random_cases(structure, deepest, np.random.default_rng(seed))
-    savings, unproved, seconds = [], 0, []
+    savings, uncertified, seconds = [], 0, []
     while len(savings) < count:
         if not least <= (theirs := peer(case := next(cases), most)) <= most:
             continue
         spec, start = case.spec(structure), time.perf_counter()
-        best, below = lowest_order(partial(family_of, spec, mask_of(spec)), 0, spec.highest_order)
+        orders = partial(family_of, spec, mask_of(spec)), 0, spec.highest_order
+        is_linear = structure == "linear"
+        best, below = (shortest_linear_phase(*orders), None) if is_linear else lowest_order(*orders)
         seconds.append(time.perf_counter() - start)
         savings.append(theirs - best.order if best.transfer else -1)
         if found := best.transfer:
@@ -111,13 +116,13 @@ def compare(structure: str, count: int, least: int, most: int, deepest: float, s
             turn, zpk = 1 if case.is_analogue else 2 * np.pi, (found.zeros, found.poles, found.gain)
             if case.margin_db(lambda f, r=respond, z=zpk, t=turn: r(*z, t * f)[1]) <= 0:
                 sys.exit(f"A filter breaks its mask: {case}")
-        unproved += (is_unproved := bool(below and not below.certificate))
-        if savings[-1] < 0 or is_unproved:
-            print(f"order {best.order} against {theirs}{', unproved' * is_unproved}: {case}")
+        uncertified += (is_uncertified := bool(below and not below.certificate))
+        if savings[-1] < 0 or is_uncertified:
+            print(f"order {best.order} against {theirs}{', uncertified' * is_uncertified}: {case}")
     lower, higher = (np.count_nonzero(side * np.array(savings) > 0) for side in (1, -1))
     print(
         f"{count} masks: lower on {lower}, higher on {higher}, {np.mean(savings):.1f} saved on "
-        f"average; lowest order proved on {count - unproved}; "
+        f"average; certified the lowest on {(count - uncertified) * (structure != 'linear')}; "
         f"{np.median(seconds):.1f} s median, {max(seconds):.1f} s at most"
     )
 
