@@ -164,7 +164,7 @@ def test_a_solver_that_gives_up_proves_nothing(monkeypatch):
         floating_design(parse_spec(BASE | lowpass(0.1, 0.15) | {"order": 2}))
     assert "proved" not in str(refusal.value)
     design = floating_design(parse_spec(BASE | lowpass(0.1, 0.15)))
-    assert "not proved" in summary(design).cautions[0]
+    assert "no certificate shows" in summary(design).cautions[0]
 
 
 def test_a_certificate_holds_only_for_a_mask_that_is_truly_too_tight():

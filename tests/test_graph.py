@@ -79,7 +79,9 @@ def test_the_covering_graphs_have_every_operation_and_wiring():
     assert wanted - set().union(*(features(random_graph(seed)) for seed in COVERING)) == set()
 
 
-@pytest.mark.parametrize("seed", COVERING)
+@pytest.mark.parametrize(
+    "seed", [pytest.param(x, marks=[pytest.mark.slow] * (x > 2)) for x in COVERING]
+)
 def test_each_engine_equals_python_integers_with_no_warning(engine_for, seed):
     engine = engine_for(random_graph(seed))
     assert difference(engine, 16 if isinstance(engine, MyhdlEngine) else 64) is None
@@ -167,6 +169,7 @@ def test_a_builds_myhdl_file_can_be_imported_and_simulated(dac, tmp_path):
         assert codes == engine.run(words).tolist()
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(SEEDS)
 def test_the_compiled_graph_equals_python_integers_which_stay_in_their_ranges(seed):
@@ -181,6 +184,7 @@ def test_c_equals_python_integers_with_no_warning(tmp_path_factory, seed):
 
 
 @pytest.mark.debian("iverilog", "iverilog")
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(SEEDS)
 def test_verilog_in_icarus_equals_python_integers(tmp_path_factory, seed):
@@ -190,6 +194,7 @@ def test_verilog_in_icarus_equals_python_integers(tmp_path_factory, seed):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=2)
 @given(SEEDS)
 def test_myhdl_equals_python_integers(tmp_path_factory, seed):
