@@ -70,10 +70,13 @@ class Arc:
         return [(self._sums @ samples) @ variables == total, *schur]
 
 
-def minimise(cost: cp.Expression, constraints: Sequence[cp.Constraint]) -> bool:
+def minimise(
+    cost: cp.Expression, constraints: Sequence[cp.Constraint], rescales: bool = True
+) -> bool:
     """Solves the problem, and returns whether the variables now hold a candidate.
 
-    The caller must check the candidate: no solver status is taken as proof.
+    The caller must check the candidate: no solver status is taken as proof. Unless the solver
+    `rescales` the problem, it keeps the caller's scaling.
     """
     problem = cp.Problem(cp.Minimize(cost), list(constraints))
     try:
@@ -82,6 +85,7 @@ def minimise(cost: cp.Expression, constraints: Sequence[cp.Constraint]) -> bool:
             problem.solve(
                 solver=cp.CLARABEL,
                 chordal_decomposition_enable=False,
+                equilibrate_enable=rescales,
                 max_threads=1,  # which keeps the result the same from run to run
                 accept_unknown=True,  # where it stalls, its last point is often good
             )

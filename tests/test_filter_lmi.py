@@ -95,9 +95,12 @@ def test_a_deep_low_pass_has_the_elliptic_order(no_linear_programs):
     checked(solve(families(keys)(int(order)), method="lmi"), keys)
 
 
+def test_an_order_far_above_the_lowest_still_has_a_filter(no_linear_programs):
+    keys = IN_S | lowpass(0.01, 0.07, 0.2, 70)
+    checked(solve(families(keys)(12), is_final=False, method="lmi"), keys)
+
+
 SHAPE = {"numerator": [1, 0], "denominator": [1, 3, 4, 2]}
-NOTCH = {"upper": [level(0, INF, 0.5), level(0.05, 0.05, -60)]}
-NOTCH["lower"] = [level(0, 0.03, -1), level(0.08, INF, -1)]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +109,6 @@ NOTCH["lower"] = [level(0, 0.03, -1), level(0.08, INF, -1)]
         (IN_Z | {"filter": "fir"} | lowpass(0.1, 0.25), 12),
         (IN_S | {"poles": [[-0.3, 1], [-0.3, -1]]} | lowpass(1, 4), 4),
         (IN_S | {"upper": [level(0, INF, 1, **SHAPE)], "lower": [level(0, INF, -1, **SHAPE)]}, 3),
-        (IN_Z | {"upper": [level(0, INF, 0), level(0, 0, -60)], "lower": [level(0.1, INF, -1)]}, 1),
         (IN_Z | {"poles": [[0.2, 0]]} | phases((0.05, 0.1, 25, 40)), 2),
         (IN_S | phases((0, 0.1, 80, 95), (10, INF, -95, -70)), 2),
     ],
@@ -117,9 +119,14 @@ def test_the_two_methods_reach_the_same_margin(keys, order):
     assert checked(by_lmi, keys).margin == pytest.approx(exchanged.margin, rel=0.02)
 
 
-def test_a_bound_may_hold_at_one_frequency(no_linear_programs):
-    found = solve(families(IN_Z | NOTCH)(2), is_final=False, method="lmi").transfer
-    gain = signal.freqz_zpk(found.zeros, found.poles, found.gain, [0.05], fs=1)[1]
+@pytest.mark.parametrize(
+    ("notch", "passed"), [(0, [(0.1, INF)]), (0.5, [(0, 0.3)]), (0.05, [(0, 0.03), (0.08, INF)])]
+)
+def test_a_bound_may_hold_at_one_frequency(no_linear_programs, notch, passed):
+    upper = [level(0, INF, 0.5), level(notch, notch, -60)]
+    keys = IN_Z | {"upper": upper, "lower": [level(*band, -1) for band in passed]}
+    found = solve(families(keys)(len(passed)), is_final=False, method="lmi").transfer
+    gain = signal.freqz_zpk(found.zeros, found.poles, found.gain, [notch], fs=1)[1]
     assert abs(gain[0]) < 1e-3
 
 
@@ -157,7 +164,7 @@ def test_the_default_keeps_the_exchange_methods_filter_if_that_is_better(monkeyp
 
 
 def test_a_failure_of_the_solver_is_not_infeasibility(monkeypatch):
-    monkeypatch.setattr(intervals, "minimise", lambda *_: False)
+    monkeypatch.setattr(intervals, "minimise", lambda *_, **__: False)
     family = families(IN_Z | lowpass(0.1, 0.15))(4)
     failed, found = solve(family, method="lmi"), solve(family)
     assert not failed.transfer and not failed.certificate

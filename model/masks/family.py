@@ -116,7 +116,7 @@ class Family:
         return self.most_poles - len(self.given_poles)
 
     def free_zeros(self, end_zeros: tuple[int, int]) -> int:
-        """How many are left beside those at w = 0 and at infinity; negative if those are too many."""
+        """How many are left beside those at w = 0 and infinity; negative if those are too many."""
         if self.mask.axis.is_discrete:
             return self.most_zeros - sum(end_zeros)
         return min(self.most_poles - end_zeros[1], self.most_zeros) - end_zeros[0]

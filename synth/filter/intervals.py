@@ -84,20 +84,25 @@ def _block(inequality: Inequality, fine: Floats) -> tuple[Floats, Floats, list[F
 def most_slack(
     inequalities: Sequence[Inequality], total: Floats, fine: Floats, settles: bool
 ) -> tuple[Floats, float] | None:
-    """The v with `total` v = 1 that leaves the most slack, and that slack. None if the solver fails.
+    """The v with `total` v = 1 that leaves the most slack, and that slack.
 
     If v `settles`, it is one well inside what is allowed, if there is any. `fine` must resolve the
-    scales, and only serves to choose the nodes.
+    scales, and only serves to choose the nodes. The result is None if the solver gave up.
     """
     unknowns = cp.Variable(total.size + 1)
     constraints = [total @ unknowns[:-1] == 1]
     for rows, shares, squares in (_block(each, fine) for each in inequalities):
         first, *others = (sum_of_squares(products(basis)) for basis in squares)
         constraints.append(np.column_stack([rows, -shares]) @ unknowns == sum(others, first))
-    if not minimise(-unknowns[-1], constraints):
+    # The bases are scaled already. Clarabel's own scaling makes it fail on steep masks.
+    if not minimise(-unknowns[-1], constraints, rescales=False):
         return None
     found = np.array(unknowns.value)
     # With nothing to gain, an interior-point method stops near the centre of the feasible set.
-    if settles and found[-1] > 0 and minimise(cp.Constant(0), [*constraints, unknowns[-1] == 0]):
+    if (
+        settles
+        and found[-1] > 0
+        and minimise(cp.Constant(0), [*constraints, unknowns[-1] == 0], rescales=False)
+    ):
         found[:-1] = np.array(unknowns.value)[:-1]
     return found[:-1], float(found[-1])

@@ -7,12 +7,11 @@ the mask at every frequency, where the exchange method imposes it at a few.
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
 from ...model.arrays import Floats
-from ...model.masks.curve import Curve, Factored
+from ...model.masks.curve import Curve
 from ...model.masks.family import Basis, Conditions
 from ...model.masks.mask import LOWER, UPPER, Mask
 from .centring import Centre

@@ -20,7 +20,7 @@ from .polynomials import basis_for, evaluator, find_roots, scattered, symmetric,
 
 _STRIDE = np.radians(50)
 _DAMPING = 1e-4
-# The part of a new product that lies along the last one is nowhere less than this share of its mean.
+# The part of a new product that lies along the last one keeps this share of its mean everywhere.
 LEAST_FORWARD = 0.02
 
 
