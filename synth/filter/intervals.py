@@ -17,6 +17,9 @@ from ...model.masks.family import log_distances
 from ..lmi import minimise, products, sum_of_squares
 from .polynomials import basis_for
 
+# A step gives up the rest of the slack, to stay well inside what is allowed.
+_SLACK_KEPT = 0.9
+
 
 @dataclass(frozen=True)
 class Inequality:
@@ -84,7 +87,7 @@ def _block(inequality: Inequality, fine: Floats) -> tuple[Floats, Floats, list[F
 def most_slack(
     inequalities: Sequence[Inequality], total: Floats, fine: Floats, settles: bool
 ) -> tuple[Floats, float] | None:
-    """The v with `total` v = 1 that leaves the most slack, and that slack.
+    """A v with `total` v = 1 that leaves nearly the most slack, and the most there is.
 
     If v `settles`, it is one well inside what is allowed, if there is any. `fine` must resolve the
     scales, and only serves to choose the nodes. The result is None if the solver gave up.
@@ -98,11 +101,9 @@ def most_slack(
     if not minimise(-unknowns[-1], constraints, rescales=False):
         return None
     found = np.array(unknowns.value)
-    # With nothing to gain, an interior-point method stops near the centre of the feasible set.
-    if (
-        settles
-        and found[-1] > 0
-        and minimise(cp.Constant(0), [*constraints, unknowns[-1] == 0], rescales=False)
-    ):
+    # The optimum is a corner, where a root lies on the axis or at infinity and the next step has
+    # nowhere to go. With nothing to gain, an interior-point method stops near the centre instead.
+    kept = unknowns[-1] == (0 if settles else _SLACK_KEPT * found[-1])
+    if found[-1] > 0 and minimise(cp.Constant(0), [*constraints, kept], rescales=False):
         found[:-1] = np.array(unknowns.value)[:-1]
     return found[:-1], float(found[-1])
