@@ -1,6 +1,8 @@
 """The LMI beside the exchange method, and other solvers in the place of `centring.centre`.
 
-python benchmarks/filter_methods.py masks|limits|solvers [MASKS OF EACH SORT]
+python benchmarks/filter_methods.py masks|limits|solvers [MASKS OF EACH SORT] [SOLVER ...]
+
+The solvers are Clarabel, and HiGHS as simplex or ipm.
 """
 
 import sys
@@ -130,41 +132,49 @@ def by_clarabel(rows: Floats, shares: Floats, total: Floats, settles: bool) -> C
     return _centre_of(point, np.array(result.z)[1:] * shares)
 
 
-def compare_solvers(masks: int) -> None:
-    """The exchange method with each solver, at the order that it needs with `centre`."""
+def compare_solvers(masks: int, names: list[str]) -> None:
+    """The exchange method's whole search for the lowest order, with each solver."""
     solvers = {
-        "centre": centre,
         "Clarabel": by_clarabel,
-        "HiGHS simplex": partial(by_highs, "highs-ds"),
-        "HiGHS interior point": partial(by_highs, "highs-ipm"),
+        "simplex": partial(by_highs, "highs-ds"),
+        "ipm": partial(by_highs, "highs-ipm"),
     }
-    groups = {
-        sort: [
-            f(lowest_order(f, 0, 12, "exchange")[0].order)
-            for f in map(families, islice(specs, masks))
-        ]
-        for sort, specs in sorts_of_mask().items()
-    }
-    hard = [("iir", 0, 0.105, 120), ("iir", 0, 0.104, 130), ("fir", 64, 0.15, 80)]
-    hard += [("fir", 127, 0.125, 80), ("fir", 127, 0.14, 140)]
-    groups |= {name: [family] for name, family in (low_pass(*each) for each in hard)}
-    for name, group in groups.items():
-        margins = {}
-        for solver, function in solvers.items():
+    solvers = {"centre": centre} | {name: solvers[name] for name in names or solvers}
+    groups = {sort: list(islice(specs, masks)) for sort, specs in sorts_of_mask().items()}
+    steep = (
+        case.spec("iir")
+        for case in random_cases("iir", 140, np.random.default_rng(2))
+        if 12 <= elliptic_order(case, 20) <= 20
+    )
+    groups["order 12 to 20"] = list(islice(steep, masks // 3))
+    groups["long FIR"] = [Case([[0, 0.1]], [[0.124, 0.5]], 0.1, 80, False).spec("fir")]
+    for sort, specs in groups.items():
+        print(sort)
+        yardstick = None
+        for name, function in solvers.items():
             with patch.object(exchange, "centre", function):
-                results = [timed(solve, family, True, "exchange") for family in group]
-            margins[solver] = np.array([found.margin for found, _ in results])
+                runs = [
+                    timed(lowest_order, families(spec), 0, spec.highest_order, "exchange")
+                    for spec in specs
+                ]
+            found = np.array([(x.order, x.margin, x.damping) for (x, _), _ in runs])
+            yardstick = found if yardstick is None else yardstick
+            higher = (found[:, 0] > yardstick[:, 0]) | (found[:, 1] == 0)
+            short = (found[:, 1:] < [0.98, 0.5] * yardstick[:, 1:]).sum(axis=0)
+            proved = sum(bool(below and below.certificate) for (_, below), _ in runs)
             print(
-                f"{name}, {solver}: {np.count_nonzero(margins[solver])} of {len(group)} found, "
-                f"{sum(margins[solver] < 0.98 * margins['centre'])} short of the margin by 2 % or "
-                f"more, {sum(seconds for _, seconds in results):.1f} s",
+                f"  {name}: of {len(specs)}, none or a higher order on {higher.sum()}, proved on "
+                f"{proved}, 2 % less margin on {short[0]}, half the damping on {short[1]}; up to "
+                f"order {found[:, 0].max():.0f}; {sum(seconds for _, seconds in runs):.1f} s",
                 flush=True,
             )
 
 
 if __name__ == "__main__":
-    job, number = sys.argv[1:] + ["masks", "12"][len(sys.argv) - 1 :]
+    job, number, *chosen = sys.argv[1:] + ["masks", "12"][len(sys.argv) - 1 :]
     if job == "limits":
         find_limits()
+    elif job == "solvers":
+        compare_solvers(int(number), chosen)
     else:
-        {"masks": compare_methods, "solvers": compare_solvers}[job](int(number))
+        compare_methods(int(number))

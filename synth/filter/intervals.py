@@ -66,7 +66,7 @@ def _squares(inequality: Inequality, nodes: Floats, scales: Floats) -> Iterator[
             yield np.linalg.qr(signs * np.exp(logs - sizes[:, None]))[0]
 
 
-def _block(inequality: Inequality, fine: Floats) -> tuple[Floats, Floats, list[Floats]]:
+def _block(inequality: Inequality, fine: Floats) -> tuple[Floats, Floats, Sequence[Floats]]:
     """At the nodes: the rows, the slack's shares, and the basis of each sum of squares."""
     if inequality.low == inequality.high:
         w = np.clip([inequality.low], fine[0], fine[-1])

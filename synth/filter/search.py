@@ -156,7 +156,11 @@ def lowest_order(
     the exchange method finds, so it is never higher, and goes down while the LMI finds a filter.
     """
     first: _Single = "lmi" if method == "lmi" else "exchange"
-    tried = cache(lambda order, by=first: _by(by, family(order), is_final=False))
+
+    @cache
+    def tried(order: int, by: _Single = first) -> Outcome:
+        return _by(by, family(order), is_final=False)
+
     reach = max(min(most, HIGHEST_ORDER), least) if method == "lmi" else most
     order = _first_with_a_filter(tried, least, reach)
 
