@@ -148,13 +148,22 @@ def compare_solvers(masks: int, names: list[str]) -> None:
     )
     groups["order 12 to 20"] = list(islice(steep, masks // 3))
     groups["long FIR"] = [Case([[0, 0.1]], [[0.124, 0.5]], 0.1, 80, False).spec("fir")]
+    given = Case([[0, 1]], [[4, np.inf]], 1, 40, True).spec("iir").model_dump(exclude_unset=True)
+    given |= {"poles": [[-0.3, 1], [-0.3, -1]]}
+    groups = {"given poles": [FilterSpec.model_validate(given)]} | groups
     for sort, specs in groups.items():
         print(sort)
         yardstick = None
         for name, function in solvers.items():
             with patch.object(exchange, "centre", function):
                 runs = [
-                    timed(lowest_order, families(spec), 0, spec.highest_order, "exchange")
+                    timed(
+                        lowest_order,
+                        families(spec),
+                        len(spec.poles or ()),
+                        spec.highest_order,
+                        "exchange",
+                    )
                     for spec in specs
                 ]
             found = np.array([(x.order, x.margin, x.damping) for (x, _), _ in runs])
