@@ -149,7 +149,7 @@ def compare_solvers(masks: int, names: list[str]) -> None:
     groups["order 12 to 20"] = list(islice(steep, masks // 3))
     groups["long FIR"] = [Case([[0, 0.1]], [[0.124, 0.5]], 0.1, 80, False).spec("fir")]
     given = Case([[0, 1]], [[4, np.inf]], 1, 40, True).spec("iir").model_dump(exclude_unset=True)
-    given |= {"poles": [[-0.3, 1], [-0.3, -1]]}
+    given |= {"poles": [[-0.3, 1], [-0.3, -1]]}  # and at least as many that are free
     groups = {"given poles": [FilterSpec.model_validate(given)]} | groups
     for sort, specs in groups.items():
         print(sort)
@@ -160,7 +160,7 @@ def compare_solvers(masks: int, names: list[str]) -> None:
                     timed(
                         lowest_order,
                         families(spec),
-                        len(spec.poles or ()),
+                        2 * len(spec.poles or ()),
                         spec.highest_order,
                         "exchange",
                     )
