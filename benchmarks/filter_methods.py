@@ -63,11 +63,11 @@ def compare_methods(masks: int) -> None:
             pairs = [(a[0][0], b[0][0]) for a, b in zip(results, runs["exchange"], strict=True)]
             rises = np.array([a.order - b.order if a.transfer else 1 for a, b in pairs])
             ratios = [a.margin / b.margin for a, b in pairs if a.order == b.order and b.transfer]
-            proved = sum(not below or bool(below.certificate) for (_, below), _ in results)
+            certified = sum(not below or bool(below.certificate) for (_, below), _ in results)
             seconds = [each for _, each in results]
             print(
-                f"{sort}, {method}: lower on {sum(rises < 0)}, higher on {sum(rises > 0)}, proved "
-                f"on {proved}, by LMI on {sum(a.method == 'lmi' for a, _ in pairs)} of {masks}; "
+                f"{sort}, {method}: lower on {sum(rises < 0)}, higher on {sum(rises > 0)}, certified "
+                f"on {certified}, by LMI on {sum(a.method == 'lmi' for a, _ in pairs)} of {masks}; "
                 f"{min(ratios):.3f} to {max(ratios):.3f} of the margin; "
                 f"{np.median(seconds):.1f} s median, {max(seconds):.1f} s at most",
                 flush=True,
@@ -78,16 +78,16 @@ def low_pass(structure: str, order: int, stop: float, depth_db: float) -> tuple[
     """It passes up to 0.1 cycles a sample within 0.1 dB. An order of 0 is the elliptic one."""
     case = Case([[0, 0.1]], [[stop, 0.5]], 0.1, depth_db, is_analogue=False)
     order = order or int(elliptic_order(case, 0))
-    name = f"{structure} of order {order}, {depth_db:g} dB from {stop:g}"
+    name = f"{structure} of order {order}, {depth_db:g} dB from {stop:.8g}"
     return name, families(case.spec(structure))(order)
 
 
 def find_limits() -> None:
     """Ever steeper, deeper and longer filters, which show where the LMI's conditioning ends."""
-    steep = [(0.12, 80), (0.11, 100), (0.105, 120), (0.104, 130), (0.102, 140), (0.1001, 60)]
-    cases = [low_pass("iir", 0, *each) for each in [*steep, (0.3, 200), (0.3, 280)]]
-    long = [(20, 0.25, 60), (32, 0.2, 80), (48, 0.2, 130), (64, 0.15, 80)]
-    for name, family in cases + [low_pass("fir", *each) for each in long]:
+    steep = [(0.45, 600), (0.12, 80), (0.104, 130), (0.1001, 60), (0.100001, 20), (0.1000001, 10)]
+    long = [(20, 0.25, 60), (32, 0.2, 80), (48, 0.2, 130)]
+    cases = [low_pass("fir", *each) for each in long]
+    for name, family in cases + [low_pass("iir", 0, *each) for each in steep]:
         results = {method: timed(solve, family, True, method) for method in METHODS[:2]}
         cells = (f"{m} {found.margin:.4f} dB in {s:.1f} s" for m, (found, s) in results.items())
         print(f"{name}: {', '.join(cells)}", flush=True)
@@ -170,10 +170,10 @@ def compare_solvers(masks: int, names: list[str]) -> None:
             yardstick = found if yardstick is None else yardstick
             higher = (found[:, 0] > yardstick[:, 0]) | (found[:, 1] == 0)
             short = (found[:, 1:] < [0.98, 0.5] * yardstick[:, 1:]).sum(axis=0)
-            proved = sum(bool(below and below.certificate) for (_, below), _ in runs)
+            certified = sum(bool(below and below.certificate) for (_, below), _ in runs)
             print(
-                f"  {name}: of {len(specs)}, none or a higher order on {higher.sum()}, proved on "
-                f"{proved}, 2 % less margin on {short[0]}, half the damping on {short[1]}; up to "
+                f"  {name}: of {len(specs)}, none or a higher order on {higher.sum()}, certified on "
+                f"{certified}, 2 % less margin on {short[0]}, half the damping on {short[1]}; up to "
                 f"order {found[:, 0].max():.0f}; {sum(seconds for _, seconds in runs):.1f} s",
                 flush=True,
             )

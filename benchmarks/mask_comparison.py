@@ -108,7 +108,11 @@ def compare(structure: str, count: int, least: int, most: int, deepest: float, s
         spec, start = case.spec(structure), time.perf_counter()
         orders = partial(family_of, spec, mask_of(spec)), 0, spec.highest_order
         is_linear = structure == "linear"
-        best, below = (shortest_linear_phase(*orders), None) if is_linear else lowest_order(*orders)
+        best, below = (
+            (shortest_linear_phase(*orders), None)
+            if is_linear
+            else lowest_order(*orders, "exchange")
+        )
         seconds.append(time.perf_counter() - start)
         savings.append(theirs - best.order if best.transfer else -1)
         if found := best.transfer:

@@ -136,3 +136,19 @@ def test_a_continuous_filter_builds_without_code(tmp_path):
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"design.json", "report.html"}
     assert cli("verify", tmp_path / "out").exit_code == 0
     assert "sample_rate" in cli("firmware", tmp_path / "out", "--board", "library").output
+
+
+@pytest.mark.parametrize("method", ["lmi", "exchange"])
+def test_the_method_that_ran_is_stored_and_the_numerator_keeps_its_order(method):
+    spec = {"kind": "filter", "name": "poles", "domain": "continuous", "method": method}
+    spec["upper"] = [{"band": [0, 3], "gain_db": 0.5}, {"band": [3, INF], "gain_db": -25}]
+    spec["lower"] = [{"band": [0, 1], "gain_db": -0.5}]
+    data = flow.design(spec | {"numerator_order": 0}).data
+    assert (data["method"], data["transfer"]["zeros"]) == (method, [])
+    assert data["order"] == signal.cheb1ord(1, 3, 1, 25.5, analog=True)[0]
+    assert margin_on_a_grid(data["transfer"], spec) > 0
+
+
+def test_a_mask_that_the_lmi_cannot_express_is_refused_with_the_cause():
+    with pytest.raises(flow.InfeasibleError, match=r'slope that is not whole.*"exchange"'):
+        flow.design(example("pink", method="lmi"))
