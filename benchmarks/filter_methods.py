@@ -66,8 +66,9 @@ def compare_methods(masks: int) -> None:
             certified = sum(not below or bool(below.certificate) for (_, below), _ in results)
             seconds = [each for _, each in results]
             print(
-                f"{sort}, {method}: lower on {sum(rises < 0)}, higher on {sum(rises > 0)}, certified "
-                f"on {certified}, by LMI on {sum(a.method == 'lmi' for a, _ in pairs)} of {masks}; "
+                f"{sort}, {method}: lower on {sum(rises < 0)}, higher on {sum(rises > 0)}, "
+                f"certified on {certified}, "
+                f"by LMI on {sum(a.method == 'lmi' for a, _ in pairs)} of {masks}; "
                 f"{min(ratios):.3f} to {max(ratios):.3f} of the margin; "
                 f"{np.median(seconds):.1f} s median, {max(seconds):.1f} s at most",
                 flush=True,
@@ -172,8 +173,9 @@ def compare_solvers(masks: int, names: list[str]) -> None:
             short = (found[:, 1:] < [0.98, 0.5] * yardstick[:, 1:]).sum(axis=0)
             certified = sum(bool(below and below.certificate) for (_, below), _ in runs)
             print(
-                f"  {name}: of {len(specs)}, none or a higher order on {higher.sum()}, certified on "
-                f"{certified}, 2 % less margin on {short[0]}, half the damping on {short[1]}; up to "
+                f"  {name}: of {len(specs)}, none or a higher order on {higher.sum()}, "
+                f"certified on {certified}, 2 % less margin on {short[0]}, "
+                f"half the damping on {short[1]}; up to "
                 f"order {found[:, 0].max():.0f}; {sum(seconds for _, seconds in runs):.1f} s",
                 flush=True,
             )
