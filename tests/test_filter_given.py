@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import control
 import numpy as np
@@ -9,8 +10,9 @@ import pytest
 from helpers import cli, example, stored, write_keys
 from noiseshaper import flow
 from noiseshaper.cosim.models import FixedEngine
+from noiseshaper.flow.store import load_design
 from noiseshaper.kinds.checks import failures
-from noiseshaper.kinds.filter.checks import rechecked
+from noiseshaper.kinds.filter.checks import design_checks, rechecked
 from noiseshaper.kinds.filter.fixed_point import fixed_design
 from noiseshaper.kinds.filter.floating import floating_design
 from noiseshaper.kinds.registry import parse_spec
@@ -43,6 +45,10 @@ CASES = {
     "in s": (
         coefficients(*ANALOGUE)[0] | {"domain": "continuous"},
         coefficients(*signal.bilinear(*ANALOGUE, 1000))[1],
+    ),
+    "a delay in s": (
+        coefficients([-100, 2e5], [1, 2100, 2e5])[0] | {"domain": "continuous"},
+        coefficients([0, 100, 100], [2100, -1900])[1],
     ),
     "repeated zeros": coefficients(*signal.butter(6, 0.1)),
     "delayed and inverted": coefficients([0, 0, -0.2], [2, -1.2, 0.5]),
@@ -87,6 +93,18 @@ def test_the_notchs_c_removes_the_hum_and_verify_sees_another_spec(notch, tmp_pa
     data["spec"]["transfer"]["denominator"][2] -= 0.01
     (copy / "design.json").write_text(json.dumps(data))
     assert cli("verify", copy).exit_code == 1
+
+
+@pytest.mark.parametrize(("share", "is_kept"), [(1 + 1e-5, True), (1 - 1e-5, False)])
+def test_the_proof_decides_a_tolerance_that_is_only_just_kept_or_broken(notch, share, is_kept):
+    design, keys = load_design(notch), example("notch")
+    grid = np.append(np.linspace(0, 62.5, 2000), np.linspace(49.9, 50.1, 1_000_000))
+    given = signal.freqz(*map(keys["transfer"].get, ("numerator", "denominator")), grid, fs=125)[1]
+    errors = np.abs(design.rounded.transfer.response(grid / 125) - given)
+    worst = (errors / np.maximum(np.abs(given), 0.01)).max()
+    keys["transfer"]["tolerance_db"] = float(-20 * np.log10(1 - worst) * share)
+    checks = design_checks(replace(design, spec=parse_spec(keys)))
+    assert [check.passed for check in checks if check.id == "mask"] == [is_kept]
 
 
 @pytest.mark.parametrize(

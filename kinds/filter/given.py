@@ -45,8 +45,12 @@ def given_transfer(spec: FilterSpec) -> Transfer:
 def tustin(transfer: Transfer, rate: float) -> Transfer:
     from scipy.signal import bilinear_zpk
 
-    roots: Any = bilinear_zpk(transfer.zeros, transfer.poles, transfer.gain, rate)
-    return Transfer.from_roots(*roots)
+    # A zero at s = 2 rate, as in Pade's form of one sample's delay, goes to infinity.
+    kept = [zero for zero in transfer.zeros if zero != 2 * rate]
+    delays = len(transfer.zeros) - len(kept)
+    mapped: Any = bilinear_zpk(kept, transfer.poles, transfer.gain * (-4 * rate) ** delays, rate)
+    zeros, poles, gain = mapped
+    return Transfer.from_roots(zeros[: len(zeros) - delays], poles, gain)
 
 
 def checked_transfer(spec: FilterSpec) -> Transfer:
