@@ -9,6 +9,7 @@ from noiseshaper.kinds.modulator.cifb.fixed_point import fixed_design
 from noiseshaper.kinds.progress import silent
 
 
+@pytest.mark.slow
 def test_the_search_gives_80_db_stable_to_0_7_in_floating_and_fixed_point(spec_file, tmp_path):
     spec, seen = spec_file(order=5, objective="sqnr", stability={"max_input": 0.7}), []
     flow.design(spec, tmp_path / "out", progress=lambda _, share=None: seen.append(share))

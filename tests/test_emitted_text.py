@@ -98,6 +98,7 @@ def test_no_line_says_nothing(build, request):
         )
 
 
+@pytest.mark.slow
 def test_verify_simulates_the_myhdl_file_as_it_lies_on_disk(oven, tmp_path):
     copy = shutil.copytree(oven, tmp_path / "copy")
     [path] = copy.glob("rtl/*_myhdl.py")

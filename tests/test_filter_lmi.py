@@ -103,6 +103,7 @@ def test_an_order_far_above_the_lowest_still_has_a_filter(no_linear_programs):
 SHAPE = {"numerator": [1, 0], "denominator": [1, 3, 4, 2]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "order"),
     [

@@ -59,6 +59,7 @@ def test_the_papers_lead_has_order_two():
     assert (design.order, design.certificate.order) == (2, 1)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.floats(0.002, 0.3), st.floats(1.05, 1.6), st.floats(0.02, 2), st.floats(30, 80))
 def test_a_low_pass_has_exactly_the_elliptic_order(edge, ratio, ripple, depth):
@@ -67,6 +68,7 @@ def test_a_low_pass_has_exactly_the_elliptic_order(edge, ratio, ripple, depth):
     assert design.certificate.order == design.order - 1
 
 
+@pytest.mark.slow
 def test_a_narrow_analogue_band_pass_needs_no_more_than_the_elliptic_order():
     upper = [level(0, 9.7e6, -80), level(1e7, 1.02e7, 0), level(1.04e7, INF, -80)]
     design = designed(IN_S | {"upper": upper, "lower": [level(1e7, 1.02e7, -0.5)]})

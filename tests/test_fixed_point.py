@@ -50,6 +50,7 @@ def test_unrounded_coefficients_give_the_designed_ntf(order):
     assert cifb.ntf.response(grid) == pytest.approx(ntf.response(grid), rel=1e-6, abs=0)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(1, 7), st.integers(4, 512), st.floats(1.2, 8), st.sampled_from([0.05, 0.2, 1]))
 def test_the_rounded_ntf_still_meets_its_peak_gain_and_depth(order, osr, hinf, loss_db):

@@ -37,6 +37,7 @@ exec "{real}" "$@"
 """
 
 
+@pytest.mark.slow
 def test_a_bitstream_is_built_with_the_boards_pins_though_the_router_stalls(
     second_order, tmp_path, monkeypatch
 ):
@@ -64,6 +65,7 @@ def test_missed_timing_fails_and_writes_nothing(second_order, tmp_path, monkeypa
     assert snapshot(folder) == before
 
 
+@pytest.mark.slow
 def test_a_netlist_that_differs_from_the_model_is_caught(second_order, tmp_path):
     source = (folder := copy_of(second_order, tmp_path)) / "rtl/second_order.v"
     source.write_text(source.read_text().replace("<= next_1;", "<= next_1 ^ 1;"))

@@ -63,6 +63,7 @@ def test_it_fades_out_and_in_with_no_step(bench, cause):
     assert np.abs(np.diff(heard.samples[50:], axis=0)).max() < 1e-4
 
 
+@pytest.mark.slow
 def test_the_button_plays_a_tone_with_nothing_attached(bench):
     heard = bench.play(np.zeros((4800, 2)), 48_000, button=np.arange(4800) < 3600, present=0)
     held = heard.samples[round(0.025 * bench.rate) : round(0.075 * bench.rate), 0]
@@ -74,6 +75,7 @@ def test_a_source_that_is_too_fast_stays_silent(bench):
     assert not bench.play(np.full((2000, 2), 0.5), 96_000, 16).samples[50:].any()
 
 
+@pytest.mark.slow
 def test_a_full_scale_square_wave_is_held_to_the_stable_input(bench, dac):
     square = np.where(np.arange(3000) // 5 % 2, 1.0, -1.0)
     peak = np.abs(bench.play(np.column_stack([square, -square]), 48_000).samples[50:]).max()

@@ -46,6 +46,7 @@ def test_a_row_has_the_figures_and_the_spec_of_its_build(swept, halver):
     assert flow.design(swept / row["spec"]).data["spec"] == built.data["spec"]
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_table(swept, tmp_path):
     options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
     with LocalCluster(**options, host="127.0.0.1", local_directory=tmp_path / "dask") as cluster:
@@ -54,6 +55,7 @@ def test_dask_gives_the_same_table(swept, tmp_path):
     assert result.exit_code == 0 and table(tmp_path / "out") == table(swept)
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_nothing_running_and_the_sweep_goes_on_from_there(tmp_path):
     folder, depths = tmp_path / "out", range(-70, -50)
     (scratch := tmp_path / "scratch").mkdir()
