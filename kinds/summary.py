@@ -1,6 +1,7 @@
 """A design in a few lines, for headers, the report and the terminal."""
 
 import json
+import math
 import textwrap
 from dataclasses import dataclass
 
@@ -77,3 +78,8 @@ def header_lines(what: str, spec: DesignSpec, summary: Summary, advice: str) -> 
         "",
         *wrapped(advice),
     )
+
+
+def third_digit(value: float) -> float:
+    """The step between numbers of this size that have three significant digits."""
+    return 10.0 ** (math.floor(math.log10(abs(value) or 1)) - 2)

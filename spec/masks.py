@@ -25,9 +25,9 @@ Coefficient = Annotated[float, Field(ge=-1e60, le=1e60)]
 Order = Annotated[int, Field(ge=0, le=MAX_FIR_ORDER)] | Literal["minimum"]
 
 
-def coefficients_key(example: str) -> Any:
-    rule = f"a list of 1 to {_MOST_COEFFICIENTS} coefficients"
-    return key(rule, example, default=None, min_length=1, max_length=_MOST_COEFFICIENTS)
+def coefficients_key(example: str, most: int = _MOST_COEFFICIENTS) -> Any:
+    rule = f"a list of 1 to {most} coefficients"
+    return key(rule, example, default=None, min_length=1, max_length=most)
 
 
 def bounds_key(example: str) -> Any:

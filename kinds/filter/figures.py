@@ -9,7 +9,7 @@ import numpy as np
 from ...model.masks.extremes import largest_log_gain
 from ...model.masks.mask import DB, LOWER, UPPER
 from ...model.masks.one_sided import MARGIN_DB, is_one_sided
-from ..summary import Summary, hertz, stages_and_adders
+from ..summary import Summary, hertz, stages_and_adders, third_digit
 from .given_keys import GivenFilter
 from .records import FilterDesign, Stage
 
@@ -21,7 +21,7 @@ _METHODS = {"lmi": "LMI", "exchange": "exchange"}
 
 def margin_text(margin: float, stage: Stage) -> str:
     """Rounded down to three digits."""
-    step = 10.0 ** (math.floor(math.log10(abs(margin) or 1)) - 2)
+    step = third_digit(margin)
     return f"{math.floor(margin / step) * step:.3g} {stage.mask.margin_unit}"
 
 
@@ -40,7 +40,7 @@ def deviation_text(found: "Proof", given: GivenFilter) -> str:
     if found.margin is None:
         return f"over {given.tolerance_db:g} dB"
     deviation = given.tolerance_db - found.margin
-    step = 10.0 ** (math.floor(math.log10(deviation if deviation > 0 else 1)) - 2)
+    step = third_digit(max(deviation, 0))
     return f"{math.ceil(deviation / step - 1e-9) * step:.3g} dB"
 
 

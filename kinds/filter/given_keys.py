@@ -5,17 +5,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ...spec.masks import MAX_FIR_ORDER, MAX_IIR_ORDER, Coefficient
+from ...spec.masks import MAX_FIR_ORDER, MAX_IIR_ORDER, Coefficient, coefficients_key
 from ...spec.roots import Root, in_conjugate_pairs
 from ...spec.tables import Table, key
 
 _FORMS = (("numerator", "denominator"), ("sections",), ("zeros", "poles", "gain"))
 SectionRow = Annotated[list[Coefficient], Field(min_length=6, max_length=6)]
-
-
-def _coefficients(most: int, example: str) -> Any:
-    rule = f"a list of 1 to {most} coefficients"
-    return key(rule, example, default=None, min_length=1, max_length=most)
 
 
 def _roots(example: str) -> Any:
@@ -24,8 +19,8 @@ def _roots(example: str) -> Any:
 
 
 class GivenFilter(Table):
-    numerator: list[Coefficient] | None = _coefficients(MAX_FIR_ORDER + 1, "[0.25, 0.25]")
-    denominator: list[Coefficient] | None = _coefficients(MAX_FIR_ORDER + 1, "[1, -0.5]")
+    numerator: list[Coefficient] | None = coefficients_key("[0.25, 0.25]", MAX_FIR_ORDER + 1)
+    denominator: list[Coefficient] | None = coefficients_key("[1, -0.5]", MAX_FIR_ORDER + 1)
     sections: list[SectionRow] | None = key(
         f"a list of 1 to {MAX_IIR_ORDER} sections, each as [b0, b1, b2, a0, a1, a2]",
         "[[1, 2, 1, 1, -1, 0.5]]",

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from ....model.exact.rational import Rational
 from ...checks import CERTIFIED, PROVED
+from ...summary import third_digit
 from ..keys import FilterSpec
 from ..records import FilterDesign, Stage
 from .bounds import ExactMask
@@ -28,7 +29,7 @@ class Proof:
 
 
 def _rounded_down(margin: float) -> Fraction:
-    step = 10.0 ** (math.floor(math.log10(margin)) - 2)
+    step = third_digit(margin)
     return Fraction(f"{math.floor(margin / step) * step:.3g}")
 
 
