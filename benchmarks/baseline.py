@@ -65,9 +65,9 @@ def quantiser(design: Any) -> Graph:
     exact = design.floating.quantiser.shaper.with_accumulators(fixed.quantiser.shaper.accumulators)
     shaper = Shaper.of(exact.accumulators, rounded(exact.forward), rounded(exact.backward))
     stages = tuple(error_feedback.Stage(fraction_for(x) - 1, LIMIT) for x in fixed.graph.registers)
-    fractions = [fixed.input_fraction] * 2 + [stages[0].fraction] * 3
-    layout = error_feedback.Layout(shaper, design.levels, design.input_bits, *fractions, stages)
-    return error_feedback.error_feedback_graph(layout, "")
+    channel = error_feedback.Channel(fixed.levels, fixed.input_fraction, *[stages[0].fraction] * 3)
+    layout = error_feedback.Layout(shaper, (channel,), stages)
+    return error_feedback.error_feedback_graph(layout, design.input_bits, fixed.input_fractions, "")
 
 
 def class_d(design: Any) -> Graph:

@@ -23,7 +23,8 @@ from noiseshaper.model.arrays import Floats
 from noiseshaper.model.masks.family import Family
 from noiseshaper.synth.filter import exchange, lmi_steps  # noqa: F401, to load cvxpy
 from noiseshaper.synth.filter.centring import Centre, centre
-from noiseshaper.synth.filter.search import Method, lmi_obstacle, lowest_order, solve
+from noiseshaper.synth.filter.lmi_scope import lmi_obstacle
+from noiseshaper.synth.filter.search import Method, lowest_order, solve
 from scipy import optimize, sparse
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))

@@ -83,7 +83,7 @@ def class_d(design: Any) -> tuple[Graph, float, float]:
 
 def quantiser(design: Any) -> tuple[Graph, float, float]:
     """In the proved error bound, for a step of 1."""
-    graph, lsb = baseline.quantiser(design), 2.0**-design.fixed.input_fraction
+    graph, lsb = baseline.quantiser(design), design.fixed.lsbs_in_steps
     floor = ErrorBounds.of_shaper(design.loop, design.floating.quantiser.shaper, lsb).error("peak")
     links = (LinkError.of(each, design.levels, lsb) for each in (design.graph, graph))
     ours, other = (ErrorBounds.of(design.loop, link.system).error("peak") for link in links)

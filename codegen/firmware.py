@@ -102,7 +102,7 @@ def _link_context(identity: Identity, link: LinkFormat) -> dict[str, Any]:
 
 
 class FirmwareSources:
-    """`core` holds NAME.h and NAME.c as they lie on disk."""
+    """`core` holds the files of c/ as they lie on disk."""
 
     def __init__(self, identity: Identity, link: LinkFormat | None, core: Files) -> None:
         self._name, self._link, self._core = identity.name, link, core

@@ -26,6 +26,8 @@ class Core:
     input_meaning: str
     output_meaning: str
     units: str  # a sentence on what the signals' values stand for
+    includes: tuple[str, ...] = ()  # further generated headers, which `declarations` need
+    declarations: str = ""  # C for the header, of what other generated files define
 
     @property
     def equations(self) -> list[str]:

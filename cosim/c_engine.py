@@ -8,13 +8,13 @@ from .processes import complaint
 from .sources import Sources
 from .tools import c_compiler
 
-_STRICT_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic")
+STRICT_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic")
 # A trap needs no run-time library, which not every compiler is installed with.
-_SANITISER_FLAGS = ("-fsanitize=undefined", "-fsanitize-undefined-trap-on-error")
+TRAPPING_FLAGS = ("-fsanitize=undefined", "-fsanitize-undefined-trap-on-error")
 
 
 class CEngine(NativeEngine):
-    strictness = " ".join(_STRICT_FLAGS)
+    strictness = " ".join(STRICT_FLAGS)
 
     def __init__(self, sources: Sources, scratch: Path, sanitise: bool = False) -> None:
         super().__init__(sources.graph)
@@ -23,10 +23,10 @@ class CEngine(NativeEngine):
         self.label = f"c/{sources.name}.c, compiled by {self._compiler.version()}"
         self.label += ", with UBSan" if sanitise else ""
         self.executable = scratch / "model.exe"
-        for suffix in "hc":
-            sources.copy(f"c/{sources.name}.{suffix}", scratch / "core")
+        for relative in (*sources.headers, f"c/{sources.name}.c"):
+            sources.copy(relative, scratch / "core")
         (scratch / "main.c").write_text(render_harness("c_model.c.j2", sources.name, sources.graph))
-        flags = ["-std=c99", "-O2", *_SANITISER_FLAGS * sanitise, "-o", self.executable.name]
+        flags = ["-std=c99", "-O2", *TRAPPING_FLAGS * sanitise, "-o", self.executable.name]
         result = self._compiler.run([*flags, "main.c", self._core], scratch)
         if result.returncode:
             self._check_the_compiler(flags)
@@ -41,6 +41,6 @@ class CEngine(NativeEngine):
             )
 
     def warnings(self) -> str | None:
-        flags = [*_STRICT_FLAGS, "-Werror", "-O2", "-c", "-o", "strict.o"]
+        flags = [*STRICT_FLAGS, "-Werror", "-O2", "-c", "-o", "strict.o"]
         result = self._compiler.run([*flags, self._core], self._scratch)
         return complaint(result) if result.returncode else None

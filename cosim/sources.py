@@ -14,6 +14,12 @@ class Sources:
     name: str
     graph: Graph
 
+    @property
+    def headers(self) -> list[str]:
+        """The core's own, and those beside it, which it may include."""
+        beside = sorted(path.name for path in (self.folder / "c").glob(f"{self.name}_*.h"))
+        return [f"c/{file}" for file in (f"{self.name}.h", *beside)]
+
     def read(self, relative: str) -> bytes:
         path = self.folder / relative
         try:

@@ -37,6 +37,7 @@ class Builder:
     """
 
     def __init__(self, reserved_name: str = "") -> None:
+        self.inputs: list[Value] = []
         self._group = ""
         self._equations: dict[str, list[str]] = {}
         self._reserved = (reserved_name, *_RESERVED)  # a signal named like its module would hide it
@@ -98,7 +99,8 @@ class Builder:
         return self._constant(word << (fraction - exact) if word else 0, fraction)
 
     def input(self, name: str, bits: int, fraction: int, note: str = "") -> Value:
-        return self._node(name, Op.INPUT, [], [bits], fraction, note)
+        self.inputs.append(self._node(name, Op.INPUT, [], [bits], fraction, note))
+        return self.inputs[-1]
 
     def register(
         self, name: str, limits: tuple[int, int], fraction: int, reset: int = 0, note: str = ""

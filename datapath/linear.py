@@ -35,6 +35,7 @@ class LinearGraph:
 
     def __init__(self, graph: Graph, free: Sequence[Node] = (), is_exact: bool = False) -> None:
         self.graph, self._number = graph, Fraction if is_exact else float
+        self._free = set(free)
         cuts = dict.fromkeys(filter(None, map(_cut, graph.nodes)))
         sources = [*graph.registers, *free, *graph.inputs.values(), *cuts]
         self._unit = np.eye(len(sources) + 1)
@@ -51,6 +52,8 @@ class LinearGraph:
 
     def _form_of(self, node: Node) -> Floats:
         """The node's word as weights on the registers and the inputs."""
+        if node in self._free:
+            return self.source(node)
         if cut := _cut(node):
             remainder = (self.source(cut) + self.one) * (self._largest_remainder(cut[1]) / 2)
             scale = 1 << cut[1]
@@ -76,10 +79,10 @@ class LinearGraph:
         return self.form(self.graph.updates[register])
 
     def input_of(self, node: Node) -> int:
-        """The index of the input that stands for the remainder that `node` truncates."""
-        if (cut := _cut(node)) is None:
+        """The index of the input that is `node`, or else the remainder that it truncates."""
+        if (source := node if node in self._index else _cut(node)) is None:
             raise ValueError(f"{node.name} drops no bits")
-        return self._index[cut] - len(self.graph.registers)
+        return self._index[source] - len(self.graph.registers)
 
     def system(self, outputs: Sequence[Node]) -> StateSpace:
         """The state-space system to `outputs`. It starts from rest, so its l1 gains bound them."""
@@ -96,8 +99,10 @@ def unproved_ranges(graph: Graph) -> list[Node]:
     narrowed = [node for node in graph.nodes if node.op is Op.NARROW]
     if not narrowed:
         return []
-    gains = worst_case_gains(LinearGraph(graph).system(narrowed)).peak
-    sizes = [-node.low for node in graph.inputs.values()]
+    # Whatever a saturated signal does, it stays within its limits.
+    clamps = [node for node in graph.nodes if node.op is Op.CLAMP]
+    gains = worst_case_gains(LinearGraph(graph, clamps).system(narrowed)).peak
+    sizes = [max(-node.low, node.high) for node in (*clamps, *graph.inputs.values())]
     reaches = gains[:, : len(sizes)] @ sizes + gains[:, len(sizes) :].sum(axis=1)
     # A word is a whole number, so it cannot pass a limit by less than 1.
     return [

@@ -12,14 +12,21 @@ STALE_FRAMES = 8
 class LinkFormat:
     """0xA5, the frame's number, the packed codes, and a CRC-16 of the last two."""
 
-    levels: int
-    step: float
-    codes_per_frame: int
+    levels: tuple[int, ...]  # this and the next two have an entry for each channel
+    steps: tuple[float, ...]
+    input_lsbs: tuple[float, ...]
+    codes_per_frame: int = 1  # the samples that are new in each frame
     sample_time: float | None = None
+    max_burst: int = 0
+    is_bare: bool = False
+
+    @property
+    def step(self) -> float:
+        return self.steps[0]
 
     @property
     def top_code(self) -> int:
-        return self.levels - 1
+        return self.levels[0] - 1
 
     @property
     def code_bits(self) -> int:
@@ -36,5 +43,5 @@ class LinkFormat:
     @property
     def crc_seed(self) -> int:
         """Follows from what a code means, so that a receiver for another design takes no frame."""
-        meaning = struct.pack("<IdB", self.levels, self.step, self.codes_per_frame)
+        meaning = struct.pack("<IdB", self.levels[0], self.step, self.codes_per_frame)
         return binascii.crc_hqx(meaning, 0xFFFF)

@@ -22,12 +22,11 @@ def _with_file_checks(
     if not (design.graph and stimulus):
         return design.checks
     progress("Co-simulating the C and the Verilog")
-    of_core = code_checks(design.spec.name, design.graph, stimulus, folder)
-    return (
-        *design.checks,
-        *of_core,
-        *structure_of(design.spec).own_file_checks(design, folder, progress),
-    )
+    structure = structure_of(design.spec)
+    of_cores = code_checks(design.spec.name, design.graph, stimulus, folder)
+    for core, its_stimulus in structure.other_cores(design):
+        of_cores += code_checks(core.name, core.graph, its_stimulus, folder)
+    return (*design.checks, *of_cores, *structure.own_file_checks(design, folder, progress))
 
 
 def built_files(
@@ -38,6 +37,8 @@ def built_files(
     design = structure.fixed(design, progress)
     stimulus = structure.stimulus(design) if design.graph else None
     texts = code_files(structure.core(design), stimulus) if stimulus else {}
+    for other in structure.other_cores(design):
+        texts |= code_files(*other)
     texts |= structure.own_files(design)
     files = {name: text.encode() for name, text in texts.items()}
 

@@ -45,12 +45,13 @@ class FirmwareResult:
 def firmware_sources(design: AnyDesign, folder: Path) -> FirmwareSources:
     identity = identity_of(design)
     on_disk = Sources(folder, identity.name, identity.graph)
-    core = {name: on_disk.read(f"c/{name}") for name in (f"{identity.name}.{x}" for x in "hc")}
-    return FirmwareSources(identity, structure_of(design.spec).link(design), core)
+    structure = structure_of(design.spec)
+    core = {name: on_disk.read(f"c/{name}") for name in structure.c_files(design)}
+    return FirmwareSources(identity, structure.link(design), core)
 
 
 def edited_core_notes(design: AnyDesign, folder: Path) -> list[str]:
-    core = [f"c/{design.spec.name}.{suffix}" for suffix in "hc"]
+    core = [f"c/{name}" for name in structure_of(design.spec).c_files(design)]
     return [
         f"{name} was edited since the build, and the firmware has the edited text. Run verify."
         for name in changed_files(folder)

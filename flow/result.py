@@ -17,6 +17,7 @@ from .store import design_json
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from ..model.gains import StateSpace
     from .interop.systems import Period
 
 
@@ -62,17 +63,23 @@ class Result:
             raise InputError(f"{spec.name}: has no fixed-point design. Build it, or omit fixed.")
         return Transfer.from_json(self.data["fixed"]["transfer"]), period
 
+    def _whole_system(self, fixed: bool) -> tuple["Transfer | StateSpace", "Period"]:
+        transfer, period = self._system(fixed)
+        return structure_of(self.design.spec).transfer_matrix(
+            self.design, fixed
+        ) or transfer, period
+
     def to_scipy(self, *, fixed: bool = False) -> Any:
-        """`transfer` as a `scipy.signal.ZerosPolesGain`."""
+        """`transfer` as a `scipy.signal.ZerosPolesGain`; a matrix R as a `StateSpace`."""
         from .interop.systems import scipy_system
 
-        return scipy_system(*self._system(fixed))
+        return scipy_system(*self._whole_system(fixed))
 
     def to_control(self, *, fixed: bool = False) -> Any:
         """`transfer` as a `control.StateSpace`, or a `TransferFunction` if it is improper."""
         from .interop.systems import control_system
 
-        return control_system(*self._system(fixed))
+        return control_system(*self._whole_system(fixed))
 
     def _ntf_and_stf(self, fixed: bool) -> tuple[Transfer, Transfer]:
         ntf, spec = self._system(fixed)[0], self.design.spec

@@ -126,7 +126,7 @@ class _CodeChecks:
     def _altered(self, relative: str) -> Sources:
         """A copy with the LSB of the first register inverted, or else that of the output."""
         sources = replace(self.sources, folder=self.new_folder())
-        for path in (f"c/{sources.name}.h", relative):
+        for path in (*self.sources.headers, relative):
             self.sources.copy(path, (sources.folder / path).parent)
         graph, target = sources.graph, sources.folder / relative
         signal = graph.registers[0].name if graph.registers else graph.outputs[0].port

@@ -76,7 +76,7 @@ class Design(Record, ABC, Generic[S, F]):
 
     @property
     @abstractmethod
-    def io(self) -> dict[str, int | float]: ...
+    def io(self) -> dict[str, Any]: ...
 
     @property
     def built(self) -> F:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from ..cosim.engine import Stream
     from ..firmware_templates.link import LinkFormat
     from ..hdl.fpga.audio_top import AudioCore
+    from ..model.gains import StateSpace
+    from .network import Network
     from .playback import Channel, Playback
 
 
@@ -98,6 +100,14 @@ class Structure(ABC, Generic[D]):
         """What an earlier version wrote into a stored build, and is now known to be wrong."""
         return []
 
+    def other_cores(self, design: D) -> list[tuple["Core", Stimulus]]:
+        """Further graphs, which are emitted and checked as the first is."""
+        return []
+
+    def c_files(self, design: D) -> list[str]:
+        """The names of the files in c/ that a program needs."""
+        return [f"{design.spec.name}.{suffix}" for suffix in "hc"]
+
     def own_files(self, design: D) -> dict[str, str]:
         """What it writes beside the core, by path in the build folder."""
         return {}
@@ -109,6 +119,10 @@ class Structure(ABC, Generic[D]):
         """The STF. None unless it is a loop that Schreier's toolbox describes."""
         return None
 
+    def transfer_matrix(self, design: D, is_fixed: bool) -> "StateSpace | None":
+        """None unless it has several inputs, and `transfer` is only its determinant."""
+        return None
+
     def power_stage(self, design: D) -> PowerStage | None:
         return None
 
@@ -118,6 +132,10 @@ class Structure(ABC, Generic[D]):
 
     def link(self, design: D) -> "LinkFormat | None":
         """How its codes are framed, if they go over a link."""
+        return None
+
+    def network(self, design: D) -> "Network | None":
+        """None unless its link carries the command to a plant."""
         return None
 
     def closed_loop(self, design: D) -> ClosedLoop | None:

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Floats
 from .control import ControlLoop
 
-Channel = Callable[[float], float]
+Channel = Callable[[Floats], Floats]
 """Takes what the link is given in this sample, and returns what it delivers."""
 
 
@@ -21,27 +21,30 @@ class Course:
     outputs: Floats
 
 
-def course(loop: ControlLoop, reference: Floats, channel: Channel = float) -> Course:
+def course(loop: ControlLoop, reference: Floats, channel: Channel = np.asarray) -> Course:
     """Simulates the loop from rest, by default with an ideal link. Divergence ends in NaN."""
-    cut = loop.cut
+    cut, channels = loop.cut, loop.channels
     order = len(cut.a)
-    system = np.block([[cut.a, cut.b], [cut.c, cut.d]])
-    known = np.zeros(order + 2)
-    rows = np.full((reference.size, len(cut.c) + 1), np.nan)
-    for k, known[-1] in enumerate(reference):
-        sent = float(system[order] @ known)
-        if not abs(sent) < 1e100:
+    system, link = np.block([[cut.a, cut.b], [cut.c, cut.d]]), slice(order, order + channels)
+    known = np.zeros(system.shape[1])
+    rows = np.full((len(reference), channels + len(cut.c)), np.nan)
+    for k, known[link.stop :] in enumerate(reference):
+        sent = system[link] @ known
+        if not np.abs(sent).max() < 1e100:
             break
-        rows[k, 0] = known[-2] = channel(sent)
-        known[:order], rows[k, 1:] = np.split(system @ known, [order])
-    return Course(rows[:, 1], rows[:, 0], rows[:, 2:])
+        rows[k, :channels] = known[link] = channel(sent)
+        known[:order], rows[k, channels:] = np.split(system @ known, [order])
+    delivered, sent, outputs = np.hsplit(rows, [channels, 2 * channels])
+    return Course(sent, delivered, outputs)
 
 
-def scaled_reference(loop: ControlLoop, shape: Floats, peak: float) -> Floats:
-    """`shape`, at the size that takes the unquantised loop's link to `peak`."""
-    return shape * (peak / (np.abs(course(loop, shape).sent).max() or peak))
+def scaled_reference(loop: ControlLoop, shape: Floats, peaks: Floats) -> Floats:
+    """`shape`, at the size that takes a channel of the unquantised loop's link to its peak."""
+    return shape / (np.abs(course(loop, shape).sent / peaks).max() or 1.0)
 
 
-def random_steps(samples: int, count: int, seed: int) -> Floats:
-    levels = np.random.default_rng(seed).uniform(0.3, 1, count) * (-1) ** np.arange(count)
+def random_steps(samples: int, count: int, references: int) -> Floats:
+    """A column for each reference. Each changes its sign at a pace of its own."""
+    sizes = np.random.default_rng(1).uniform(0.3, 1, (count, references))
+    levels = sizes * (-1) ** (np.arange(count)[:, None] // np.arange(1, references + 1))
     return levels[np.arange(samples) * count // samples]

@@ -1,7 +1,8 @@
 """A sampled control loop, cut open at its link."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Self
 
@@ -9,7 +10,8 @@ import numpy as np
 from scipy.linalg import LinAlgError, block_diag, expm, solve
 
 from ..spec.errors import InfeasibleError
-from ..spec.systems import Controller, LinearSystem, Link, Plant, degree
+from ..spec.network import Link
+from ..spec.systems import Controller, LinearSystem, Plant, counted, degree
 from .arrays import Floats
 from .gains import StateSpace
 
@@ -33,8 +35,9 @@ def _as_given(system: LinearSystem) -> StateSpace:
 
 def _held(system: StateSpace, period: float) -> StateSpace:
     """Sampled behind a zero-order hold."""
-    order = len(system.a)
-    whole = expm(period * np.vstack([np.hstack([system.a, system.b]), np.zeros(order + 1)]))
+    order, inputs = system.b.shape
+    held = np.zeros((inputs, order + inputs))
+    whole = expm(period * np.vstack([np.hstack([system.a, system.b]), held]))
     return StateSpace(whole[:order, :order], whole[:order, order:], system.c, system.d)
 
 
@@ -62,11 +65,11 @@ def _pid(controller: Controller, period: float) -> StateSpace:
     return StateSpace(np.diag(poles[used]), np.ones((used.sum(), 1)), residues[None, used], direct)
 
 
-def _sampled_plant(plant: Plant, controller: Controller) -> tuple[StateSpace, int]:
+def sampled_plant(plant: Plant, controller: Controller) -> StateSpace:
     """Its outputs are the plant's own, and after them what the controller measures."""
     given = _as_given(plant)
     if controller.state_feedback:
-        c, d = np.eye(len(given.a)), np.zeros((len(given.a), 1))
+        c, d = np.eye(len(given.a)), np.zeros(given.b.shape)
     else:
         rows = [number - 1 for number in controller.measures or range(1, plant.outputs + 1)]
         c, d = given.c[rows], given.d[rows]
@@ -74,19 +77,27 @@ def _sampled_plant(plant: Plant, controller: Controller) -> tuple[StateSpace, in
     system = _finite(system, "plant").balanced()
     if plant.domain == "continuous":
         system = _held(system, plant.sample_time or 1.0)
-    return _finite(system, "plant"), plant.outputs
+    return _finite(system, "plant")
 
 
-def _sampled_controller(controller: Controller, period: float) -> StateSpace:
-    """The discrete controller, from the measurements and then the reference to the command."""
-    if controller.state_feedback:
-        return StateSpace.static(np.array([[*controller.state_feedback[0], 1.0]]))
-    system = _pid(controller, period) if controller.is_pid else _as_given(controller)
-    system = _finite(system, "controller").balanced()
+def sampled_law(controller: Controller, period: float) -> StateSpace:
+    """C, in u = C (reference - y), with the states in which the spec gives it."""
+    system = _finite(
+        _pid(controller, period) if controller.is_pid else _as_given(controller), "controller"
+    )
     if controller.domain == "continuous" and len(system.a):
-        system = _tustin(system, period)
-    inputs = system.b.shape[1]
-    return StateSpace.static(np.hstack([-np.eye(inputs), np.eye(inputs, 1)])).then(system)
+        scales = system.balancing()
+        return _tustin(system.in_units(scales), period).in_units(1 / scales)
+    return system
+
+
+def sampled_controller(controller: Controller, period: float) -> StateSpace:
+    """The discrete controller, from the measurements and then the references to the commands."""
+    if gains := controller.state_feedback:
+        return StateSpace.static(np.hstack([gains, np.eye(len(gains))]))
+    measured = controller.measurements
+    errors = np.hstack([-np.eye(measured), np.eye(measured, controller.references)])
+    return StateSpace.static(errors).then(sampled_law(controller, period))
 
 
 def _finite(system: StateSpace, table: str) -> StateSpace:
@@ -111,19 +122,31 @@ class LoopTables(Protocol):
 
 @dataclass(frozen=True)
 class ControlLoop:
-    """Its inputs are what the link delivers, and the reference. Its outputs are what the link is
+    """Its inputs are what the link delivers, and the references. Its outputs are what the link is
     given, which does not depend on the same sample's delivery, and then the plant's outputs."""
 
     cut: StateSpace
+    channels: int  # the signals that the link carries
+
+    @classmethod
+    def joining(cls, plant: StateSpace, outputs: int, controller: StateSpace, link: Link) -> Self:
+        """The plant's outputs after the first `outputs` are measured. The controller's inputs
+        after those count as references."""
+        channels = plant.b.shape[1] if link.carries == "command" else 1
+        return cls(_cut_at_the_link(plant, outputs, controller, link, channels), channels)
 
     @classmethod
     def of(cls, spec: LoopTables) -> Self:
         """Refuses a loop that is unstable, or that cannot be worked on."""
         with np.errstate(all="ignore"):
-            loop = cls(_finite(_cut_at_the_link(spec, 1.0), "plant"))
+            plant, outputs = sampled_plant(spec.plant, spec.controller), spec.plant.outputs
+            law = sampled_controller(spec.controller, spec.plant.sample_time or 1.0).balanced()
+            loop = cls.joining(plant, outputs, law, spec.link)
+            _finite(loop.cut, "plant")
             _finite(loop.closed, "controller")
             if loop.radius >= 1 - 1e-12:
-                raise _unstable(spec, loop.radius, cls(_cut_at_the_link(spec, -1.0)).radius < 1)
+                negated = cls.joining(plant, outputs, replace(law, c=-law.c, d=-law.d), spec.link)
+                raise _unstable(spec, loop.radius, negated.radius < 1)
         if loop.time_constant > MAX_TIME_CONSTANT:
             raise InfeasibleError(
                 f"the loop's slowest mode has a time constant of {loop.time_constant:.3g} samples, "
@@ -134,9 +157,10 @@ class ControlLoop:
 
     def weighted(self, weight: StateSpace) -> "ControlLoop":
         """With each of the plant's outputs seen through `weight`."""
-        parts = [StateSpace.static(np.eye(1)), *[weight] * (len(self.cut.c) - 1)]
+        link = StateSpace.static(np.eye(self.channels))
+        parts = [link, *[weight] * (len(self.cut.c) - self.channels)]
         matrices = (np.asarray(block_diag(*(getattr(part, m) for part in parts))) for m in "abcd")
-        loop = ControlLoop(self.cut.then(StateSpace(*matrices)))
+        loop = ControlLoop(self.cut.then(StateSpace(*matrices)), self.channels)
         if loop.radius >= 1 or loop.time_constant > MAX_TIME_CONSTANT:
             raise InfeasibleError(
                 "weight has a pole that is unstable, or that takes more than the limit of "
@@ -145,32 +169,50 @@ class ControlLoop:
             )
         return loop
 
+    def in_steps(self, steps: Sequence[float] | Floats) -> "ControlLoop":
+        """With each channel of the link in a unit of its own."""
+        cut = self.cut
+        inputs, outputs = np.ones(cut.b.shape[1]), np.ones((len(cut.c), 1))
+        inputs[: self.channels] = outputs[: self.channels, 0] = steps
+        scaled = StateSpace(cut.a, cut.b * inputs, cut.c / outputs, cut.d * inputs / outputs)
+        return ControlLoop(scaled, self.channels)
+
+    @property
+    def references(self) -> int:
+        return self.cut.b.shape[1] - self.channels
+
     @cached_property
     def closed(self) -> StateSpace:
-        """With the link closed. The first input is then an error that is added on the link."""
-        cut = self.cut
-        delivered, sensed = cut.b[:, :1], cut.c[:1]
+        """With the link closed. The first inputs are then errors that are added on the link."""
+        cut, link = self.cut, slice(self.channels)
         return StateSpace(
-            cut.a + delivered @ sensed,
-            cut.b + delivered @ cut.d[:1],
-            cut.c + cut.d[:, :1] @ sensed,
-            cut.d + cut.d[:, :1] @ cut.d[:1],
+            cut.a + cut.b[:, link] @ cut.c[link],
+            cut.b + cut.b[:, link] @ cut.d[link],
+            cut.c + cut.d[:, link] @ cut.c[link],
+            cut.d + cut.d[:, link] @ cut.d[link],
         )
 
     @cached_property
     def from_error(self) -> StateSpace:
-        """From an error on the link to its output (1 + G), its input (G) and the plant (H)."""
-        closed = self.closed
+        """From errors on the link to its outputs (I + G), its inputs (G) and the plant (H)."""
+        closed, link = self.closed, slice(self.channels)
         return StateSpace(
             closed.a,
-            closed.b[:, :1],
-            np.vstack([closed.c[:1], closed.c]),
-            np.vstack([[[1.0]], closed.d[:, :1]]),
+            closed.b[:, link],
+            np.vstack([closed.c[link], closed.c]),
+            np.vstack([np.eye(self.channels), closed.d[:, link]]),
         )
 
     @cached_property
+    def from_references(self) -> StateSpace:
+        """From the references to the same outputs as `from_error`."""
+        closed, rows = self.closed, [*range(self.channels), *range(len(self.cut.c))]
+        later = slice(self.channels, None)
+        return StateSpace(closed.a, closed.b[:, later], closed.c[rows], closed.d[rows, later])
+
+    @cached_property
     def radius(self) -> float:
-        return float(np.abs(np.linalg.eigvals(self.closed.a)).max(initial=0))
+        return self.closed.radius
 
     @property
     def time_constant(self) -> float:
@@ -178,34 +220,40 @@ class ControlLoop:
         return max(-1 / math.log(max(self.radius, 0.1)), 1.0)
 
 
-def _cut_at_the_link(spec: LoopTables, sign: float) -> StateSpace:
-    """`sign` is a factor on the command."""
-    plant, outputs = _sampled_plant(spec.plant, spec.controller)
-    controller = _sampled_controller(spec.controller, spec.plant.sample_time or 1.0)
-    delay = spec.link.delay
-    line = StateSpace(
-        np.eye(delay, k=-1), np.eye(delay, 1), np.eye(1, delay, delay - 1), np.eye(1) * (not delay)
+def _delay_line(delay: int, channels: int) -> StateSpace:
+    one = (
+        np.eye(delay, k=-1),
+        np.eye(delay, 1),
+        np.eye(1, delay, delay - 1),
+        np.eye(1) * (not delay),
     )
-    parts = (line, plant, controller)
+    return StateSpace(*(np.kron(matrix, np.eye(channels)) for matrix in one))
+
+
+def _cut_at_the_link(
+    plant: StateSpace, outputs: int, controller: StateSpace, link: Link, channels: int
+) -> StateSpace:
+    parts = (_delay_line(link.whole_delay, channels), plant, controller)
     states = sum(len(part.a) for part in parts)
-    # Every signal is a row of weights on the states, the delivered value and the reference.
-    unit = np.eye(states + 2)
+    references = controller.d.shape[1] - (len(plant.c) - outputs)
+    # Every signal is a row of weights on the states, the delivered values and the references.
+    unit = np.eye(states + channels + references)
     own = np.split(unit[:states], np.cumsum([len(part.a) for part in parts[:-1]]))
-    delivered, reference = unit[-2:-1], unit[-1:]
+    delivered, reference = np.split(unit[states:], [channels])
 
     def response(index: int, inputs: Floats) -> Floats:
         return parts[index].c @ own[index] + parts[index].d @ inputs
 
     arrived = response(0, delivered)
-    if spec.link.carries == "command":
+    if link.carries == "command":
         drive = arrived
         measured = np.vstack([response(1, drive)[outputs:], reference])
-        sent = sign * response(2, measured)
+        sent = response(2, measured)
     else:
         measured = np.vstack([arrived, reference])
-        drive = sign * response(2, measured)
+        drive = response(2, measured)
         sent = response(1, drive)[outputs:]
-    if sent[0, -2]:
+    if sent[:, states : states + channels].any():
         raise InfeasibleError(
             "the plant and the controller both pass their input straight on, so the quantiser's "
             "input would depend on its own output. Set link.delay = 1, or remove the direct term."
@@ -214,16 +262,17 @@ def _cut_at_the_link(spec: LoopTables, sign: float) -> StateSpace:
     following = np.vstack([part.a @ each for part, each in zip(parts, own, strict=True)])
     following += np.vstack([part.b @ each for part, each in zip(parts, inputs, strict=True)])
     shown = np.vstack([sent, response(1, drive)[:outputs]])
-    return StateSpace(following[:, :-2], following[:, -2:], shown[:, :-2], shown[:, -2:])
+    return StateSpace(*np.hsplit(following, [states]), *np.hsplit(shown, [states]))
 
 
 def _unstable(spec: LoopTables, radius: float, is_stable_if_negated: bool) -> InfeasibleError:
     name, law = ("controller", "u = C (reference - y)")
     if spec.controller.state_feedback:
         name, law = ("controller.state_feedback", "u = K x + reference")
-    remedy = "Check the gains and plant.sample_time" + (
-        ", and link.delay" if spec.link.delay else ""
-    )
+    remedy = "Check the gains and plant.sample_time"
+    remedy += ", and link.delay" if spec.link.delay else ""
+    if spec.link.max_burst:
+        remedy += f". link.max_burst delays the loop by {counted(spec.link.lateness, 'sample')}"
     if is_stable_if_negated:
         remedy = f"The law is {law}, and with the opposite sign the loop is stable. Negate it"
     return InfeasibleError(

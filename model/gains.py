@@ -40,16 +40,45 @@ class StateSpace:
         outputs, inputs = gains.shape
         return cls(np.zeros((0, 0)), np.zeros((0, inputs)), np.zeros((outputs, 0)), gains)
 
-    def balanced(self) -> "StateSpace":
-        """The same system exactly, with its states scaled by powers of two."""
+    def balancing(self) -> Floats:
+        """Powers of two that make the states alike in size, when taken as their units."""
         if not len(self.a):
-            return self
+            return np.ones(0)
         # The diagonal does not change with the scaling, and near 1 it would hide the rest.
         coupling = self.a - np.diag(np.diag(self.a))
         with np.errstate(invalid="ignore"):  # scipy casts the scales to integers that it drops
-            _, (scales, _) = matrix_balance(coupling, permute=False, separate=True)
+            return np.asarray(matrix_balance(coupling, permute=False, separate=True)[1][0])
+
+    def in_units(self, scales: Floats) -> "StateSpace":
+        """The same system, with these units for its states."""
         column = scales[:, None]
         return StateSpace(self.a * scales / column, self.b / column, self.c * scales, self.d)
+
+    def balanced(self) -> "StateSpace":
+        """The same system exactly, with its states scaled by powers of two."""
+        return self.in_units(self.balancing())
+
+    def with_outputs(self, rows: slice | list[int]) -> "StateSpace":
+        return StateSpace(self.a, self.b, self.c[rows], self.d[rows])
+
+    def without_unseen_states(self) -> "StateSpace":
+        """Leaves out the states from which no chain of coefficients leads to an output."""
+        seen = self.c.any(axis=0)
+        for _ in self.a:
+            seen = seen | self.a[seen].any(axis=0)
+        return StateSpace(self.a[np.ix_(seen, seen)], self.b[seen], self.c[:, seen], self.d)
+
+    @property
+    def radius(self) -> float:
+        """The largest pole radius."""
+        return float(np.abs(np.linalg.eigvals(self.a)).max(initial=0))
+
+    def impulse_responses(self, length: int) -> Floats:
+        """Indexed by time, output and input."""
+        later, power = self.b[None], self.a
+        while len(later) < length - 1:
+            later, power = np.concatenate([later, power @ later]), power @ power
+        return np.concatenate([self.d[None], self.c @ later[: length - 1]])
 
     def then(self, following: "StateSpace") -> "StateSpace":
         """In series: this system's outputs are the inputs of `following`."""

@@ -7,9 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from .tables import Table, key
 
 MAX_STATES = 24
+MAX_INPUTS = 4
 MAX_OUTPUTS = 8
-MAX_CODES_PER_FRAME = 16
-MAX_DELAY = 32
 _LARGEST = 1e100
 
 
@@ -39,7 +38,7 @@ _POLYNOMIAL = "a list of coefficients, highest power first, none past 1e100"
 _DOMAIN = '"continuous" or "discrete"'
 
 
-def _count(number: int, noun: str) -> str:
+def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' if number != 1 else ''}"
 
 
@@ -74,13 +73,16 @@ class LinearSystem(Table):
         if missing := [name for name in keys if name not in self.given(*keys)]:
             raise ValueError(f"{table}.{missing[0]} is missing. Give {', '.join(keys)} together.")
 
-    def check_state_space(self, table: str) -> None:
-        for name in self.given("a", "b", "c", "d"):
+    def check_rows(self, table: str, *matrices: str) -> None:
+        for name in self.given(*matrices):
             if len(widths := sorted({len(row) for row in getattr(self, name)})) > 1:
                 raise ValueError(
                     f"{table}.{name} has rows of {widths[0]} and of {widths[-1]} numbers. "
                     "Make them all as long."
                 )
+
+    def check_state_space(self, table: str) -> None:
+        self.check_rows(table, "a", "b", "c", "d")
         self._need(table, "a", "b", "c")
         assert self.a and self.b and self.c
         states = len(self.a)
@@ -92,8 +94,8 @@ class LinearSystem(Table):
         for name, size, noun in (*sizes, ("c", len(self.c[0]), "column")):
             if size != states:
                 raise ValueError(
-                    f"{table}.{name} has {_count(size, noun)}, but {table}.a has "
-                    f"{_count(states, 'row')}. Give it a {noun} for each state."
+                    f"{table}.{name} has {counted(size, noun)}, but {table}.a has "
+                    f"{counted(states, 'row')}. Give it a {noun} for each state."
                 )
         shape = (self.outputs, self.inputs)
         if self.d and self.d != [[0]] and (len(self.d), len(self.d[0])) != shape:
@@ -141,10 +143,10 @@ class Plant(LinearSystem):
             self.check_state_space("plant")
         else:
             self.check_transfer("plant")
-        if self.inputs != 1:
+        if self.inputs > MAX_INPUTS:
             raise ValueError(
-                f"plant.b has {self.inputs} columns, so the plant has several inputs, but a "
-                "quantiser serves one. Keep the column that the link drives."
+                f"plant.b has {self.inputs} columns, one for each input, but the limit is "
+                f"{MAX_INPUTS}. Keep those that the link drives."
             )
         if self.outputs > MAX_OUTPUTS:
             raise ValueError(
@@ -174,10 +176,24 @@ class Controller(LinearSystem):
     measures: list[Annotated[int, Field(ge=1, le=MAX_OUTPUTS)]] | None = key(
         "a list of the plant's outputs, counted from 1", "[1]", default=None, min_length=1
     )
+    generate: bool | None = key("true or false", "true", default=None)
 
     @property
     def is_pid(self) -> bool:
         return bool(self.given("kp", "ki", "kd"))
+
+    @property
+    def commands(self) -> int:
+        return len(self.state_feedback or []) or self.outputs
+
+    @property
+    def measurements(self) -> int:
+        return len(self.state_feedback[0]) if self.state_feedback else self.inputs
+
+    @property
+    def references(self) -> int:
+        """One for each command, as far as there is a measurement to compare it with."""
+        return self.commands if self.state_feedback else min(self.commands, self.inputs)
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -193,12 +209,7 @@ class Controller(LinearSystem):
             self.check_transfer("controller")
         elif matrices and matrices != ["d"]:
             self.check_state_space("controller")
-        if (commands := len(self.state_feedback or []) or self.outputs) != 1:
-            [name, *_] = self.given("state_feedback", "c", "num", "d")
-            raise ValueError(
-                f"controller.{name} has {commands} rows, as for a plant with several inputs, "
-                "but a quantiser serves one. Give it one row."
-            )
+        self.check_rows("controller", "state_feedback", "d")
         if (self.a or self.den) and not self.domain:
             raise ValueError(f"controller.domain is missing. It must be {_DOMAIN}.")
         for name, is_used, form in (
@@ -211,6 +222,14 @@ class Controller(LinearSystem):
         return self
 
     def check_against(self, plant: Plant) -> None:
+        if self.commands != plant.inputs:
+            name = next(iter(self.given("state_feedback", "c", "num", "d")), None)
+            found = f"controller.{name} has {counted(self.commands, 'row')}"
+            raise ValueError(
+                f"{found if name else 'controller is a PID, with one output'}, but the plant has "
+                f"{counted(plant.inputs, 'input')}. Give a row for each column of plant.b"
+                f"{'' if name else ', in state_feedback or in a, b, c and d'}."
+            )
         if self.state_feedback:
             if not plant.a:
                 raise ValueError(
@@ -219,20 +238,20 @@ class Controller(LinearSystem):
                 )
             if (gains := len(self.state_feedback[0])) != len(plant.a):
                 raise ValueError(
-                    f"controller.state_feedback has {_count(gains, 'gain')}, but plant.a has "
-                    f"{_count(len(plant.a), 'state')}. Give a gain for each state."
+                    f"controller.state_feedback has {counted(gains, 'gain')}, but plant.a has "
+                    f"{counted(len(plant.a), 'state')}. Give a gain for each state."
                 )
             return
         if self.measures and max(self.measures) > plant.outputs:
             raise ValueError(
                 f"controller.measures has {max(self.measures)}, but the plant has "
-                f"{_count(plant.outputs, 'output')}. Count them from 1."
+                f"{counted(plant.outputs, 'output')}. Count them from 1."
             )
         if (seen := len(self.measures or []) or plant.outputs) != self.inputs:
             source = "controller.measures names" if self.measures else "the plant has"
             raise ValueError(
-                f"controller has {_count(self.inputs, 'input')}, but {source} "
-                f"{_count(seen, 'output')}. List an output for each input in "
+                f"controller has {counted(self.inputs, 'input')}, but {source} "
+                f"{counted(seen, 'output')}. List an output for each input in "
                 "controller.measures, such as measures = [1]."
             )
         if (self.ki or self.kd or self.domain == "continuous") and not plant.sample_time:
@@ -240,28 +259,3 @@ class Controller(LinearSystem):
                 "plant.sample_time is missing, and this controller cannot be sampled without it. "
                 "Give the loop's period in seconds, such as sample_time = 0.01."
             )
-
-
-class Link(Table):
-    carries: Literal["command", "measurement"] = key(
-        '"command" or "measurement"', '"command"', default="command"
-    )
-    codes_per_frame: int = key(
-        f"a whole number from 1 to {MAX_CODES_PER_FRAME}",
-        "1",
-        default=1,
-        ge=1,
-        le=MAX_CODES_PER_FRAME,
-    )
-    delay: int = key(
-        f"a whole number of samples from 0 to {MAX_DELAY}", "1", default=0, ge=0, le=MAX_DELAY
-    )
-
-    @model_validator(mode="after")
-    def _waits_for_a_whole_frame(self) -> Self:
-        if self.delay < (least := self.codes_per_frame - 1):
-            raise ValueError(
-                f"link.delay is {self.delay}, but with codes_per_frame = {self.codes_per_frame} a "
-                f"code waits for its frame to fill. Set delay to {least} or more."
-            )
-        return self

@@ -9,7 +9,8 @@ from noiseshaper.kinds.filter.masks import family_of, mask_of
 from noiseshaper.kinds.registry import parse_spec
 from noiseshaper.synth.filter import exchange, intervals, search
 from noiseshaper.synth.filter.intervals import Inequality, most_slack
-from noiseshaper.synth.filter.search import lmi_obstacle, lowest_order, solve
+from noiseshaper.synth.filter.lmi_scope import lmi_obstacle
+from noiseshaper.synth.filter.search import lowest_order, solve
 from scipy import signal
 
 IN_Z = {"kind": "filter", "name": "shape"}

@@ -38,7 +38,7 @@ def compiled(pendulum, tmp_path_factory):
     @cache
     def library(levels, per_frame):
         folder, core = tmp_path_factory.mktemp("link"), (pendulum / "c/pendulum.h").read_bytes()
-        link = LinkFormat(levels, 0.5, per_frame)
+        link = LinkFormat((levels,), (0.5,), (load_design(pendulum).io["input_lsb"],), per_frame)
         sources = FirmwareSources(identity_of(load_design(pendulum)), link, {"pendulum.h": core})
         write_files(folder, sources.for_library() | {"conversions.c": CONVERSIONS.encode()})
         files = [folder / "src/pendulum_link.c", folder / "conversions.c"]

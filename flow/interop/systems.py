@@ -1,6 +1,7 @@
 """A transfer function as a system of scipy or of python-control."""
 
 import importlib
+from dataclasses import astuple
 from functools import reduce
 from itertools import zip_longest
 from operator import mul
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from ...model.gains import StateSpace
 from ...model.transfer import Transfer, split_roots
 from ...spec.errors import ToolError
 
@@ -16,7 +18,9 @@ _GOLDEN_RATIO = 1.618034
 Period = float | bool | None  # True if it is sampled at an unknown rate, None if it is continuous
 
 
-def scipy_system(transfer: Transfer, period: Period) -> Any:
+def scipy_system(transfer: Transfer | StateSpace, period: Period) -> Any:
+    if isinstance(transfer, StateSpace):
+        return signal.StateSpace(*astuple(transfer), **({"dt": period} if period else {}))
     roots = transfer.zeros, transfer.poles, transfer.gain
     return signal.ZerosPolesGain(*roots, **({"dt": period} if period else {}))
 
@@ -29,12 +33,14 @@ def _factors(roots: tuple[complex, ...]) -> list[Any]:
     return [np.poly(group).real for group in groups]
 
 
-def control_system(transfer: Transfer, period: Period) -> Any:
+def control_system(transfer: Transfer | StateSpace, period: Period) -> Any:
     """In state space, from sections: one polynomial would lose the depth of a high order."""
     try:
         control = importlib.import_module("control")
     except ImportError:
         raise ToolError("python-control was not found. Run: pip install control") from None
+    if isinstance(transfer, StateSpace):
+        return control.ss(*astuple(transfer), period or 0)
     roots, dt = (transfer.zeros, transfer.poles, transfer.gain), period or 0
     if len(transfer.zeros) > len(transfer.poles):
         return control.zpk(*roots, dt)

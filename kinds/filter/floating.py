@@ -9,7 +9,8 @@ from ...model.masks.mask import LOWER, UPPER, Mask
 from ...model.masks.one_sided import is_one_sided, moved_to_the_bounds, with_far_side
 from ...spec.errors import InfeasibleError
 from ...synth.filter.linear_phase import shortest_linear_phase, solve_linear_phase
-from ...synth.filter.search import Outcome, lmi_obstacle, lowest_order, solve
+from ...synth.filter.lmi_scope import lmi_obstacle
+from ...synth.filter.search import Outcome, lowest_order, solve
 from .figures import peak_db
 from .given import checked_transfer, tustin
 from .keys import FilterSpec

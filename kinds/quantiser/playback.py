@@ -12,19 +12,19 @@ class QuantiserPlayback(Playback):
     def __init__(self, design: QuantiserDesign, is_floating: bool) -> None:
         self._design = design
         self._version = design.floating if is_floating else design.latest
-        self.full_scale = design.full_scale
+        self.full_scale = float(design.full_scales[0])
         self.format = AudioFormat(design.spec.sample_rate)
 
     def new_float_loop(self) -> Loop:
         # The codes must mean what design.json says, so the step is the latest one.
         latest = self._design.latest.quantiser
         shaper = self._version.quantiser.shaper
-        return FloatQuantiser(replace(latest, shaper=shaper), self._design.full_scale)
+        return FloatQuantiser(replace(latest, shaper=shaper), self._design.full_scales)
 
     def overload_note(self, count: int, peak: float) -> str:
-        limit = self._design.spec.signal_range
+        limit = self._design.spec.signal_ranges[0]
         return (
             f"The quantiser saturated on {count:,} samples. Its input peaks at "
-            f"{peak * self._design.full_scale:.4g}, and signal_range is {limit:g}. "
+            f"{peak * self._design.full_scales[0]:.4g}, and signal_range is {limit:g}. "
             "That range is proved for the closed loop, which a file does not have."
         )

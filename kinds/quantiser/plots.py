@@ -1,24 +1,23 @@
 """The plots of a quantiser's report."""
 
-import math
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from ...model.arrays import Complexes, Floats
 from ...model.closed_loop import course, scaled_reference
+from ...model.gains import StateSpace
 from ...model.norms import amplitude_db
-from ...model.shaper import PLAIN_ROUNDING
+from ...model.shaper import Shaper
 from ...model.transfer import delta
 from ..report.images import FIXED, FLOATING, LIMIT, images, new_figure
-from .floating import plain_rounding
+from .bounds import plain_rounding
 from .questions import Question
 from .records import QuantiserDesign
 from .simulation import (
-    FixedChannel,
-    SteppedModel,
     errors_through,
+    fixed_channel,
     floating_channel,
     lossy_channel,
     settling_samples,
@@ -29,6 +28,17 @@ from .simulation import (
 _PLAIN = "#777777"
 _SHARES_LOST = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
 LOSSY_FRAMES = 2000
+
+
+def _response(system: StateSpace, frequencies: Floats) -> Complexes:
+    """Indexed by frequency, output and input."""
+    system = system.balanced()
+    shifted = (1 + delta(frequencies))[:, None, None] * np.eye(len(system.a)) - system.a
+    return system.c @ np.linalg.solve(shifted, system.b[None]) + system.d
+
+
+def _largest_gain_db(response: Complexes) -> Floats:
+    return amplitude_db(np.linalg.norm(response, axis=(1, 2)))
 
 
 class _Plots:
@@ -47,12 +57,12 @@ class _Plots:
     def step(self) -> Figure:
         figure, (outputs, errors, link) = new_figure(3)
         design, loop = self.design, self.design.loop
-        shape = np.ones(settling_samples(design, 7))
-        reference = scaled_reference(loop, shape, 0.8 * self.spec.signal_range)
+        shape = np.ones((settling_samples(design, 7), loop.references))
+        reference = scaled_reference(loop, shape, 0.8 * np.array(self.spec.signal_ranges))
         exact = course(loop, reference)
         plain = course(loop, reference, floating_channel(plain_rounding(design)[0]))
-        shaped = course(loop, reference, FixedChannel(design, SteppedModel(design)))
-        time, _, _ = (self._time(axes, shape.size) for axes in (outputs, errors, link))
+        shaped = course(loop, reference, fixed_channel(design))
+        time, _, _ = (self._time(axes, len(shape)) for axes in (outputs, errors, link))
         target = exact.outputs[:, self.output]
         for label, run, colour in (("plainly rounded", plain, _PLAIN), ("shaped", shaped, FIXED)):
             outputs.plot(time, run.outputs[:, self.output], color=colour, label=label)
@@ -67,9 +77,9 @@ class _Plots:
         errors.set_ylim(self.bound / 100, min(errors.get_ylim()[1], 1e3 * reach) * 2)
         shown = slice(0, 150)
         self._time(link, time[shown].size)
-        link.step(time[shown], shaped.delivered[shown], where="post", color=FIXED, lw=0.6)
-        link.step(time[shown], exact.delivered[shown], "--", where="post", color=FLOATING)
-        link.set_title("The link, at the start")
+        link.step(time[shown], shaped.delivered[shown, 0], where="post", color=FIXED, lw=0.6)
+        link.step(time[shown], exact.delivered[shown, 0], "--", where="post", color=FLOATING)
+        link.set_title(f"The link{'' if loop.channels == 1 else ' to input 1'}, at the start")
         figure.legend(loc="outside lower center", ncols=4)
         return figure
 
@@ -85,19 +95,26 @@ class _Plots:
 
     def bits(self) -> Figure:
         figure, [axes] = new_figure()
-        spec, own = self.spec, self.fixed.quantiser.bits
-        question = Question(spec.model_copy(update={"step": None}), self.design.loop)
+        spec, own = self.spec, max(self.fixed.quantiser.bits)
+        question = Question(
+            spec.model_copy(update={"step": None}),
+            self.design.loop,
+            self.design.floating.quantiser.steps,
+        )
         widths = range(max(own - 4, 1), min(max(own + 4, 8), 16) + 1)
         for label, start, colour in (
-            ("plainly rounded", PLAIN_ROUNDING, _PLAIN),
+            ("plainly rounded", Shaper.plain(spec.channels), _PLAIN),
             ("shaped", self.design.floating.quantiser.shaper, FLOATING),
         ):
             errors = question.errors_by_bits(widths, own, start)
             axes.plot(widths, errors, "o-", ms=4, color=colour, label=label)
-        place = math.log2(self.fixed.quantiser.levels), self.fixed.guarantee.error(spec.objective)
+        place = (
+            np.log2(self.fixed.quantiser.levels).mean(),
+            self.fixed.guarantee.error(spec.objective),
+        )
         axes.plot(*place, "*", ms=13, color=FIXED, label="this design, in fixed point")
         kind = "RMS error" if spec.objective == "rms" else "Error bound"
-        axes.set(yscale="log", xlabel="Bits a sample", ylabel=kind)
+        axes.set(yscale="log", xlabel="Bits a code", ylabel=kind)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.legend(loc="upper right")
         return figure
@@ -110,9 +127,11 @@ class _Plots:
             errors_through(design, reference, lossy_channel(design, share, samples)).max()
             for share in (0, *_SHARES_LOST)
         )
+        burst = self.spec.link.max_burst
+        covered = f"at most {burst} in a row lost" if burst else "no frame lost"
         shares, held = np.array(_SHARES_LOST), np.array(errors) < 1e9 * self.bound
         axes.plot(shares[held], np.array(errors)[held], "o-", ms=4, color=FIXED, label="simulated")
-        axes.axhline(self.bound, color=LIMIT, lw=0.9, label="bound, with no frame lost")
+        axes.axhline(self.bound, color=LIMIT, lw=0.9, label=f"bound, with {covered}")
         axes.axhline(none_lost, color=FIXED, lw=0.9, ls=":", label="simulated, with no frame lost")
         if not held.all():
             at_the_top = {"transform": axes.get_xaxis_transform(), "color": LIMIT}
@@ -124,22 +143,25 @@ class _Plots:
 
     def response(self) -> Figure:
         figure, (shaper, plant) = new_figure(2)
-        period, system = self.spec.plant.sample_time, self.design.loop.from_error.balanced()
+        period, channels = self.spec.plant.sample_time, self.spec.channels
         grid = np.geomspace(min(0.02 / self.design.loop.time_constant, 1e-3), 0.5, 400)
-        shifted = (1 + delta(grid))[:, None, None] * np.eye(len(system.a)) - system.a
-        row = 2 + self.output
-        loop = np.linalg.solve(shifted, system.b[:, 0]) @ system.c[row] + system.d[row, 0]
-        frequency = grid / (period or 1)
-        plant.plot(frequency, amplitude_db(loop), color=_PLAIN, label="H: plainly rounded")
+        frequency, row = grid / (period or 1), 2 * channels + self.output
+        loop = _response(self.design.loop.from_error.with_outputs([row]), grid)
+        plant.plot(frequency, _largest_gain_db(loop), color=_PLAIN, label="H: plainly rounded")
         for label, version, colour, dashes in (
             ("designed", self.design.floating, FLOATING, "-"),
             ("rounded", self.fixed, FIXED, "--"),
         ):
-            gain = version.quantiser.shaper.transfer(self.spec.order).response(grid)
-            shaper.plot(frequency, amplitude_db(gain), dashes, color=colour, label=label)
-            plant.plot(frequency, amplitude_db(gain * loop), dashes, color=colour)
-        plant.set_ylim(bottom=max(plant.get_ylim()[0], float(amplitude_db(loop).max()) - 160))
-        for axes, title in ((shaper, "R"), (plant, f"From rounding to {self.output_name}: H R")):
+            gain = _response(version.quantiser.state_space(), grid)
+            gains = amplitude_db(np.linalg.svd(gain, compute_uv=False))
+            shaper.plot(frequency, gains, dashes, color=colour)[0].set_label(label)
+            plant.plot(frequency, _largest_gain_db(loop @ gain), dashes, color=colour)
+        plant.set_ylim(bottom=max(plant.get_ylim()[0], float(_largest_gain_db(loop).max()) - 160))
+        of_shaper = "R" if channels == 1 else "The singular values of R"
+        for axes, title in (
+            (shaper, of_shaper),
+            (plant, f"From rounding to {self.output_name}: H R"),
+        ):
             axes.set(xscale="log", ylabel="Gain, dB", title=title)
             axes.set_xlabel(f"Frequency, {'Hz' if period else 'cycles a sample'}")
             axes.legend()

@@ -1,10 +1,13 @@
 """Answers a spec's question: the least error for its levels or its step, or the fewest levels."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ...model.control import ControlLoop
-from ...model.error_bounds import ErrorBounds, rounded_up
+from ...model.error_bounds import ErrorBounds, fitted, rounded_up
 from ...model.shaper import PLAIN_ROUNDING, Quantiser, Shaper
 from ...spec.errors import InfeasibleError
 from ...spec.tables import MAX_LEVELS
@@ -23,8 +26,12 @@ def _counted(levels: int) -> str:
 
 
 class Question:
-    def __init__(self, spec: QuantiserSpec, loop: ControlLoop) -> None:
+    def __init__(
+        self, spec: QuantiserSpec, loop: ControlLoop, steps: Sequence[float] | None = None
+    ) -> None:
+        """With `steps`, the channels' steps keep those ratios, and norms are for a first of 1."""
         self.spec, self.loop = spec, loop
+        self.lmi_bound: float | None = None  # known after `answer`
         self.responses = Responses.of(loop, spec.objective == "rms")
         if not self.responses.outputs.size:
             raise InfeasibleError(
@@ -33,10 +40,11 @@ class Question:
             )
         self._max_gain = 1 + _INSIDE * (spec.max_gain - 1) if spec.max_gain else math.inf
         # With a given step, the levels that the signal itself takes up.
-        self._span = 2 * spec.signal_range / spec.step if spec.step else 0.0
+        self._span = 2 * spec.signal_ranges[0] / spec.given_steps[0] if spec.given_steps else 0.0
 
-    def goal(self, levels: int | None) -> Goal:
+    def goal(self, levels: Sequence[int] | int | None) -> Goal:
         """The goal of the least error, with these levels."""
+        levels = levels and int(np.ravel(levels)[0])
         if not self.spec.step:
             return Goal(levels=levels or math.inf, max_gain=self._max_gain)
         swing = _INSIDE * (levels - self._span) if levels else math.inf
@@ -44,12 +52,12 @@ class Question:
 
     def levels_for(self, swing: float) -> int:
         """The fewest levels that cannot saturate. With a given step they are odd, to include 0."""
-        levels = max(math.floor(self._span + swing / _INSIDE) + 1, 2)
+        levels = max(math.floor(self._span + np.max(swing) / _INSIDE) + 1, 2)
         return levels | bool(self.spec.step and not self.spec.given_levels)
 
     def error(self, quantiser: Quantiser) -> float:
         per_step = ErrorBounds.of_shaper(self.loop, quantiser.shaper)
-        return rounded_up(quantiser.step * per_step.error(self.spec.objective))
+        return rounded_up(quantiser.steps[0] * per_step.error(self.spec.objective))
 
     def meets(self, goal: Goal, shaper: Shaper) -> bool:
         excess, cost = goal.rank(self.responses.norms(shaper))
@@ -63,8 +71,13 @@ class Question:
 
     def _fitted(self, shaper: Shaper, levels: int) -> Quantiser | None:
         per_step = ErrorBounds.of_shaper(self.loop, shaper)
-        step = per_step.step(levels, self.spec.signal_range, self.spec.step)
-        return Quantiser(shaper, levels, step) if step else None
+        steps = self.spec.given_steps
+        return fitted(
+            Quantiser(shaper, (levels,), steps or (1.0,)),
+            per_step,
+            self.spec.signal_ranges,
+            bool(steps),
+        )
 
     def moved_to(self, levels: int, start: Shaper) -> Quantiser | None:
         """The least error with `levels` that is found near `start`."""
@@ -105,7 +118,7 @@ class Question:
                 f"step is {step:g}, which takes {levels:,} levels, but the limit is "
                 f"{MAX_LEVELS:,}. Raise step, or give a lower max_gain."
             )
-        return Quantiser(shaper, levels, step)
+        return Quantiser(shaper, (levels,), (step,))
 
     def _leanest_within(self, max_error: float) -> tuple[Shaper, int]:
         """The shaper that meets `max_error` with the fewest levels, and their number.
@@ -114,7 +127,7 @@ class Question:
         """
         spec, responses = self.spec, self.responses
         if not spec.step:
-            goal = Goal(2 * spec.signal_range / max_error, 1, max_gain=self._max_gain)
+            goal = Goal(2 * spec.signal_ranges[0] / max_error, 1, max_gain=self._max_gain)
             shaper = self._search(goal)
             return shaper, self.levels_for(goal.cost(responses.norms(shaper)))
         best = self._search(self.goal(None))
@@ -136,8 +149,8 @@ class Question:
                 f"{MAX_LEVELS:,}. Raise max_error or order."
             )
         found, stride = self._at_levels(levels, shaper), 2 if self.spec.step else 1
-        while found.levels - stride >= 2:
-            fewer = self.moved_to(found.levels - stride, found.shaper)
+        while found.levels[0] - stride >= 2:
+            fewer = self.moved_to(found.levels[0] - stride, found.shaper)
             if not fewer or self.error(fewer) > max_error:
                 break
             found = fewer
@@ -151,7 +164,7 @@ class Question:
         return found
 
     def with_more_levels(self, quantiser: Quantiser, extra: int) -> Quantiser | None:
-        levels = (quantiser.levels + extra) | bool(self.spec.step)
+        levels = (quantiser.levels[0] + extra) | bool(self.spec.step)
         return self.moved_to(levels, quantiser.shaper) if levels <= MAX_LEVELS else None
 
     def errors_by_bits(self, widths: range, nearest: int, start: Shaper) -> list[float]:
@@ -162,7 +175,7 @@ class Question:
             neighbour = shapers.get(bits + 1) or shapers.get(bits - 1) or start
             shapers[bits] = refined(self.responses, goal, neighbour, (*ROUGH, FINE[0]))
             excess, cost = goal.rank(self.responses.norms(shapers[bits]))
-            errors[bits] = math.nan if excess else cost * 2 * self.spec.signal_range / 2**bits
+            errors[bits] = math.nan if excess else cost * 2 * self.spec.signal_ranges[0] / 2**bits
         return [errors[bits] for bits in widths]
 
     def answer(self) -> Quantiser:
@@ -170,12 +183,13 @@ class Question:
         if spec.max_error:
             return self._fewest_levels(spec.max_error)
         if spec.given_levels:
-            return self._at_levels(spec.given_levels)
+            return self._at_levels(spec.given_levels[0])
         assert spec.step, "the spec asks one question"
         return self._at_step(spec.step)
 
     def clear_of_limits(self, goal: Goal, start: Shaper, max_cost: float) -> Shaper:
         """A shaper with slack to its limits. An optimum has none, so rounding would pass them."""
+        goal = replace(goal, levels=np.max(goal.levels), max_swing=np.max(goal.max_swing))
         if math.isinf(goal.max_gain) and math.isinf(goal.max_swing):
             return start
         gap = (max_cost / goal.cost(self.responses.norms(start)) - 1) / 2

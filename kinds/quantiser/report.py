@@ -1,10 +1,35 @@
 """Gathers what a quantiser's report shows."""
 
+from itertools import takewhile
+from typing import Any
+
+from ...model.error_bounds import rounded_down
 from ..report.page import coefficient_rows, report_page
-from .figures import summary
-from .floating import plain_rounding
+from .bounds import plain_rounding
+from .error_feedback.netlist import suffixes
+from .figures import listed, summary
 from .plots import LOSSY_FRAMES, plot_images
-from .records import QuantiserDesign
+from .records import FixedController, QuantiserDesign
+
+
+def _controller_section(design: QuantiserDesign, controller: FixedController) -> dict[str, Any]:
+    fixed, graph = design.built, controller.graph
+    inputs = zip(
+        graph.inputs.values(),
+        [*design.spec.sensor_lsbs, *fixed.reference_lsbs],
+        [*controller.measurement_ranges, *map(rounded_down, fixed.reference_ranges)],
+        strict=True,
+    )
+    own = takewhile(lambda group: not group[0].startswith("Quantiser"), graph.equations.items())
+    return {
+        "inputs": [
+            (node.name.replace("_", " ").capitalize(), node.width, f"{lsb:.6g}", f"{size:g}")
+            for node, lsb, size in inputs
+        ],
+        "equations": "\n".join(
+            line for title, lines in own for line in (title, *(f"  {x}" for x in lines))
+        ),
+    }
 
 
 def report_html(design: QuantiserDesign) -> str:
@@ -19,7 +44,19 @@ def report_html(design: QuantiserDesign) -> str:
         }
         for hold, register in zip(shaper.holds, fixed.graph.registers, strict=False)
     ]
-    coefficients = coefficient_rows({"n": shaper.forward, "d": shaper.backward})
+    names = suffixes(shaper.channels)
+    coefficients = [
+        (symbol + s, *rest)
+        for k, s in enumerate(names)
+        for symbol, *rest in coefficient_rows(
+            {
+                "n": shaper.by_stage(shaper.forward)[:, k],
+                "d": shaper.by_stage(shaper.backward)[:, k],
+                "m": [x * (i not in shaper.stages_of[k]) for i, x in enumerate(shaper.picks[k])],
+            }
+        )
+    ]
+    levels, steps = listed(fixed.quantiser.levels, "d"), listed(fixed.quantiser.steps)
     tiles = [
         (f"{bound:.3g}", "error bound"),
         *(
@@ -27,7 +64,7 @@ def report_html(design: QuantiserDesign) -> str:
             if plain
             else []
         ),
-        (f"{fixed.quantiser.levels:,}", f"levels, {fixed.quantiser.step:g} apart"),
+        (levels, f"levels, {steps} apart"),
         (f"{fixed.graph.widest_word}", "bits in the widest word"),
     ]
     return report_page(
@@ -37,6 +74,10 @@ def report_html(design: QuantiserDesign) -> str:
         plots=plot_images(design),
         share_seen=f"{fixed.worst_error_seen / bound:.0%}",
         lossy_frames=f"{LOSSY_FRAMES:,}",
+        max_burst=design.spec.link.max_burst,
+        lateness=design.spec.link.lateness,
+        controller=fixed.controller and _controller_section(design, fixed.controller),
+        is_matrix=shaper.channels > 1,
         stages=stages,
         coefficients=coefficients,
     )

@@ -5,13 +5,16 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import fftconvolve
 
 from ...cosim.engine import Stream
 from ...datapath.compiled import CompiledGraph
+from ...datapath.graph import Graph
 from ...model.arrays import Floats, Words
 from ...model.closed_loop import Channel, course, random_steps, scaled_reference
-from ...model.linear import impulse_responses
 from ...model.shaper import FloatQuantiser, Quantiser
+from .error_feedback.proof import wanted_of
 from .records import QuantiserDesign
 
 _LONGEST_RUN = 20_000
@@ -25,63 +28,78 @@ def settling_samples(design: QuantiserDesign, time_constants: float) -> int:
 
 def floating_channel(quantiser: Quantiser) -> Channel:
     model = FloatQuantiser(quantiser, 1.0)
-    return lambda sent: quantiser.value(int(model.process(np.array([sent]))[0][0]))
+    return lambda sent: quantiser.values(model.process(sent)[0])
+
+
+def nearest_words(values: Floats, lsbs: Floats | list[float], graph: Graph) -> Words:
+    """One sample for the graph's inputs, held to their ranges."""
+    lows, highs = np.array([node.range for node in graph.inputs.values()]).T
+    return np.rint(np.clip(values / lsbs, lows, highs)).astype(np.int64)
 
 
 class FixedChannel:
-    """Rounds to a word, and steps a stream of the fixed-point design. It counts the overloads."""
+    """Rounds to words, and steps a stream of the fixed-point design. It counts the overloads."""
 
     def __init__(self, design: QuantiserDesign, stream: Stream) -> None:
-        self._fixed, self._stream = design.built, stream
-        self.words: list[int] = []
+        fixed, self._stream = design.built, stream
+        self._graph, self._quantiser, self._lsbs = fixed.graph, fixed.quantiser, fixed.input_lsbs
+        self.words: list[Words] = []
         self.overloads = 0
 
-    def __call__(self, sent: float) -> float:
-        low, high = self._fixed.graph.input.range
-        self.words.append(round(min(max(sent / self._fixed.input_lsb, low), high)))
-        codes, overloads = self._stream(np.array(self.words[-1:]))
+    def __call__(self, sent: Floats) -> Floats:
+        self.words.append(words := nearest_words(sent, self._lsbs, self._graph))
+        codes, overloads = self._stream(words if words.size == 1 else words[None])
         self.overloads += overloads
-        return self._fixed.quantiser.value(int(codes[0]))
+        return self._quantiser.values(codes.ravel())
 
 
 class SteppedModel:
-    """The fixed-point model as a stream that can also be asked what it would do."""
+    """A graph that ends in a quantiser, as a stream that can also be asked what it would do."""
 
-    def __init__(self, design: QuantiserDesign) -> None:
-        self._graph = graph = design.built.graph
-        self._compiled = CompiledGraph(graph, [graph.output, graph.overload, graph.quantiser_input])
-        self._state = self._compiled.new_state()
+    def __init__(self, graph: Graph) -> None:
+        codes, self._wanted = [output.node for output in graph.outputs], wanted_of(graph)
+        self._compiled = CompiledGraph(graph, [graph.overload, *codes, *self._wanted])
+        self._state, self._inputs = self._compiled.new_state(), len(graph.inputs)
 
     def __call__(self, words: Words) -> tuple[Words, int]:
-        codes, overloads, _ = self._compiled.run(self._state, words)
-        return codes, int(overloads.sum())
+        overloads, *codes = self._compiled.run(self._state, words)[: 1 + len(self._wanted)]
+        return np.column_stack(codes) if len(codes) > 1 else codes[0], int(overloads.sum())
 
-    def position(self) -> float:
-        """The next quantiser input in steps, for an input of 0. Thresholds are whole numbers."""
-        wanted = self._compiled.run(self._state.copy(), np.zeros(1, np.int64))[2, 0]
-        return math.ldexp(wanted, -self._graph.quantiser_input.fraction)
+    def positions(self) -> Floats:
+        """The next quantiser inputs in steps, for inputs of 0. Thresholds are whole numbers."""
+        rows = self._compiled.run(self._state.copy(), np.zeros(self._inputs, np.int64))
+        return np.ldexp(rows[-len(self._wanted) :, 0], [-node.fraction for node in self._wanted])
+
+
+def fixed_channel(design: QuantiserDesign) -> FixedChannel:
+    return FixedChannel(design, SteppedModel(design.built.graph))
 
 
 @dataclass(frozen=True)
 class WorstCase:
-    words: Words
+    words: Words  # with several channels, a column for each
     errors: Floats  # a row for each sample and a column for each output
     overloads: int
 
 
-def _plan(design: QuantiserDesign) -> list[tuple[float, float]]:
-    """For each sample, the side of the range to keep to, and the sign of w to aim for.
+def _plan(design: QuantiserDesign) -> list[tuple[float, Floats]]:
+    """For each sample, the side of the range to keep to, and the sign of each w to aim for.
 
     Each stretch matches w to one response reversed in time, so that all its terms add up: first
-    that of the worst output, then that of the link, and then both with the other sign.
+    that of the worst output, then those of the link, and then all with the other sign.
     """
-    fixed, system = design.built, design.loop.from_error.balanced()
-    length = settling_samples(design, 7)
-    rows = [2 + int(np.argmax(fixed.guarantee.error_bounds)), 0]
-    later = impulse_responses(system.a.T, system.c[rows].T, system.b[:, 0], length - 1)
-    responses = np.vstack([system.d[rows].T, later]).T
-    signs = np.concatenate([np.sign(fixed.quantiser.shaper.filtered(r))[::-1] for r in responses])
-    return [(side, side * sign) for side in (1, -1) for sign in signs.tolist()]
+    fixed, channels = design.built, design.spec.channels
+    loop = design.loop.in_steps(fixed.quantiser.steps).from_error.balanced()
+    rows = [2 * channels + int(np.argmax(fixed.guarantee.error_bounds)), *range(channels)]
+    responses = loop.with_outputs(rows).impulse_responses(length := settling_samples(design, 7))
+    shaper = fixed.shaper.state_space().impulse_responses(length)
+    signs = np.vstack(
+        [
+            np.sign(fftconvolve(row[:, :, None], shaper, axes=0)[:length].sum(axis=1))[::-1]
+            for row in responses.swapaxes(0, 1)
+        ]
+    )
+    return [(side, side * sign) for side in (1, -1) for sign in signs]
 
 
 def worst_case(design: QuantiserDesign) -> WorstCase:
@@ -89,32 +107,29 @@ def worst_case(design: QuantiserDesign) -> WorstCase:
 
     That covers every reference and disturbance, so only the distance from that loop is simulated.
     """
-    fixed, system, model = design.built, design.loop.from_error, SteppedModel(design)
-    channel, step, limit = (
-        FixedChannel(design, model),
-        fixed.quantiser.step,
-        design.spec.signal_range,
-    )
-    margin = min(2.0**-7 + 2.0**-fixed.input_fraction, 0.5)
+    fixed, system, count = design.built, design.loop.from_error, design.spec.channels
+    channel = FixedChannel(design, model := SteppedModel(fixed.graph))
+    steps, limits = np.array(fixed.quantiser.steps), np.array(design.spec.signal_ranges)
+    margins = np.minimum(2.0**-7 + fixed.lsbs_in_steps, 0.5)
     state, errors = np.zeros(len(system.a)), []
-    for side, sign in _plan(design):
-        deviation = float(system.c[1] @ state)
-        at_the_end = model.position() + (side * limit + deviation) / step
+    for side, signs in _plan(design):
+        deviations = system.c[count : 2 * count] @ state
+        at_the_end = model.positions() + (side * limits + deviations) / steps
         # w is 1/2 just above a threshold, and -1/2 just below one.
-        inward = side * (at_the_end - (margin if sign > 0 else -margin)) % 1
-        sent = side * max(limit - inward * step, -limit) + deviation
+        inward = side * (at_the_end - np.where(signs > 0, margins, -margins)) % 1
+        sent = side * np.maximum(limits - inward * steps, -limits) + deviations
         error = channel(sent) - sent
-        errors.append(system.c[2:] @ state + system.d[2:, 0] * error)
-        state = system.a @ state + system.b[:, 0] * error
-    return WorstCase(np.array(channel.words), np.array(errors), channel.overloads)
+        errors.append(system.c[2 * count :] @ state + system.d[2 * count :] @ error)
+        state = system.a @ state + system.b @ error
+    words = np.array(channel.words)
+    return WorstCase(words if count > 1 else words[:, 0], np.array(errors), channel.overloads)
 
 
 def stepping_reference(design: QuantiserDesign, samples: int) -> Floats:
     """Steps that take the link to 95 % of signal_range."""
     count = max(samples // settling_samples(design, 3), 4)
-    return scaled_reference(
-        design.loop, random_steps(samples, count, 1), 0.95 * design.spec.signal_range
-    )
+    shape = random_steps(samples, count, design.loop.references)
+    return scaled_reference(design.loop, shape, 0.95 * np.array(design.spec.signal_ranges))
 
 
 def errors_through(design: QuantiserDesign, reference: Floats, channel: Channel) -> Floats:
@@ -124,17 +139,17 @@ def errors_through(design: QuantiserDesign, reference: Floats, channel: Channel)
 
 
 def lossy_channel(design: QuantiserDesign, share_lost: float, samples: int) -> Channel:
-    """Loses whole frames at random, and holds the last value as the generated receiver does."""
-    quantiser, per_frame = design.built.quantiser, design.spec.link.codes_per_frame
-    frames = math.ceil(samples / per_frame)
-    lost = np.random.default_rng(2).permutation(frames) < round(share_lost * frames)
-    pending, channel = deque(np.repeat(lost, per_frame)), FixedChannel(design, SteppedModel(design))
-    held = quantiser.value(quantiser.levels // 2)
+    """Loses frames at random. Where no copy of a code arrives, the last value is held."""
+    link, channel = design.spec.link, fixed_channel(design)
+    copies, frames = 1 + (link.max_burst or 0), math.ceil(samples / link.codes_per_frame)
+    lost = np.random.default_rng(2).permutation(frames + copies) < round(share_lost * frames)
+    missing = deque(np.repeat(sliding_window_view(lost, copies).all(axis=1), link.codes_per_frame))
+    held = np.zeros(design.spec.channels)
 
-    def deliver(sent: float) -> float:
+    def deliver(sent: Floats) -> Floats:
         nonlocal held
-        value = channel(sent)
-        held = held if pending.popleft() else value
+        values = channel(sent)
+        held = held if missing.popleft() else values
         return held
 
     return deliver

@@ -2,20 +2,27 @@
 
 from dataclasses import asdict
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...firmware_templates.link import LinkFormat
-from ..design import Derived, same_response
+from ...model.control import sampled_plant
+from ...model.gains import StateSpace
+from ..checks import Check
+from ..design import Derived, same_response, within
+from ..network import ControllerCore, Network
 from ..progress import Progress
 from ..structure import ClosedLoop, Stimulus, Structure
-from ..summary import header_lines
 from . import figures, floating
 from .keys import QuantiserSpec
-from .records import QuantiserDesign
+from .records import QuantiserDesign, link_format
 
 if TYPE_CHECKING:
     from ...codegen.rendering import Core
     from ..playback import Playback
+
+# Of full scale. With no loop round it, a controller saturates on anything larger.
+_SMALL_SIGNAL = 0.05
 
 
 class QuantiserStructure(Structure[QuantiserDesign]):
@@ -40,28 +47,39 @@ class QuantiserStructure(Structure[QuantiserDesign]):
         return rechecked(design)
 
     def core(self, design: QuantiserDesign) -> "Core":
-        from ...codegen.rendering import Core
+        from .cores import quantiser_core
 
-        spec, fixed, quantiser = design.spec, design.built, design.built.quantiser
-        advice = (
-            f"Round the {spec.link.carries} to the nearest input word. The bound holds from rest, "
-            f"while the unquantised loop's {spec.link.carries} is within {spec.signal_range:g} "
-            "and every code arrives. Past that the code may saturate: the sample is then flagged "
-            "as an overload, and nothing winds up."
-        )
-        return Core(
-            spec.name,
-            fixed.graph,
-            header_lines("An error-feedback quantiser", spec, self.summary(design), advice),
-            input_meaning=f"a signed word of {design.input_bits} bits, which stands for "
-            f"word * {quantiser.step!r} / 2^{fixed.input_fraction}",
-            output_meaning=f"a code from 0 to {quantiser.levels - 1}, which stands for "
-            f"(code - {(quantiser.levels - 1) / 2:g}) * {quantiser.step!r}",
-            units="Values are in quantiser steps.",
-        )
+        return quantiser_core(design)
+
+    def other_cores(self, design: QuantiserDesign) -> list[tuple["Core", Stimulus]]:
+        from .controller.simulation import controlled_run
+        from .cores import controller_core
+
+        if not (controller := design.built.controller):
+            return []
+        stimulus = Stimulus(_SMALL_SIGNAL, controlled_run(design).words, "the closed loop's steps")
+        return [(controller_core(design, controller), stimulus)]
+
+    def c_files(self, design: QuantiserDesign) -> list[str]:
+        from .controller.files import core_sources
+
+        return core_sources(design)
+
+    def own_files(self, design: QuantiserDesign) -> dict[str, str]:
+        from .controller.files import control_source
+
+        name = design.spec.name
+        return {f"c/{name}_control.c": control_source(design)} if design.built.controller else {}
+
+    def own_file_checks(
+        self, design: QuantiserDesign, folder: Path, progress: Progress
+    ) -> list[Check]:
+        from .controller.checks import control_checks
+
+        return control_checks(design, folder) if design.built.controller else []
 
     def amplitude(self, design: QuantiserDesign) -> float:
-        return design.spec.signal_range / design.full_scale
+        return design.amplitude
 
     def stimulus(self, design: QuantiserDesign) -> Stimulus:
         from .simulation import worst_case
@@ -79,9 +97,32 @@ class QuantiserStructure(Structure[QuantiserDesign]):
 
         return QuantiserPlayback(design, is_floating)
 
+    def transfer_matrix(self, design: QuantiserDesign, is_fixed: bool) -> StateSpace | None:
+        version = design.built if is_fixed else design.floating
+        return version.quantiser.state_space() if design.spec.channels > 1 else None
+
     def link(self, design: QuantiserDesign) -> LinkFormat:
-        spec, step = design.spec, design.built.quantiser.step
-        return LinkFormat(design.levels, step, spec.link.codes_per_frame, spec.plant.sample_time)
+        return link_format(design.spec, design.built)
+
+    def network(self, design: QuantiserDesign) -> Network | None:
+        from .controller.simulation import manoeuvre
+
+        spec, fixed = design.spec, design.built
+        if not spec.carries_command:
+            return None
+        reference_lsbs = tuple(fixed.reference_lsbs.tolist())
+        return Network(
+            fixed.controller
+            and ControllerCore(
+                fixed.controller.graph, spec.sensor_bits, spec.sensor_lsbs, reference_lsbs
+            ),
+            spec.link.delay,
+            spec.safe_values,
+            spec.held_samples,
+            sampled_plant(spec.plant, spec.controller),
+            tuple(fixed.guarantee.error_bounds),
+            partial(manoeuvre, design),
+        )
 
     def closed_loop(self, design: QuantiserDesign) -> ClosedLoop:
         from .simulation import closed_loop_trial
@@ -94,6 +135,17 @@ class QuantiserStructure(Structure[QuantiserDesign]):
         if design.fixed:
             rounded = design.fixed.shaper.transfer(design.spec.order)
             keys["fixed.transfer"] = Derived(rounded, same_response)
+        if design.fixed and design.fixed.controller:
+            keys["guarantee.measurement_ranges"] = Derived(
+                design.fixed.controller.measurement_ranges
+            )
+            keys["guarantee.reference_ranges"] = Derived(design.fixed.reference_ranges)
+        for key, is_fixed in {"state_space": False, "fixed.state_space": True}.items():
+            if (design.fixed or not is_fixed) and (
+                matrix := self.transfer_matrix(design, is_fixed)
+            ):
+                for name, entries in asdict(matrix).items():
+                    keys[f"{key}.{name}"] = Derived(entries.tolist(), within(1e-9, 1e-12))
         return keys
 
 

@@ -21,7 +21,7 @@ _LEVELS = {
 def coefficient_rows(groups: Mapping[str, Iterable[float]]) -> list[tuple[str, str, str]]:
     """Table rows for the nonzero coefficients, numbered from 1 within each group."""
     return [
-        (f"{prefix}{number}", f"{value:.6g}", describe_digits(value))
+        (f"{prefix}{number}", f"{value:.6g}", describe_digits(float(value)))
         for prefix, values in groups.items()
         for number, value in enumerate(values, start=1)
         if value

@@ -55,14 +55,14 @@ class Goal:
         return self.error_weight * error + self.swing_weight * swing
 
     def cost(self, norms: Norms) -> float:
-        room = 1 - norms.swing / self.levels
+        room = float(np.min(1 - norms.swing / self.levels))
         return self.weighted(norms.error, norms.swing) / room if room > 0 else math.inf
 
     def excess(self, norms: Norms) -> float:
         """0 if every limit is met, and else the largest share by which one is passed."""
         ratios = (
             norms.error / self.max_error,
-            (1 + norms.swing) / (1 + min(self.max_swing, self.levels)),
+            float(np.max((1 + norms.swing) / (1 + np.minimum(self.max_swing, self.levels)))),
             norms.gain / self.max_gain,
         )
         return max(max(ratios) - 1, 0.0) if all(map(math.isfinite, ratios)) else math.inf

@@ -1,82 +1,102 @@
 """Chooses each word's LSB from its truncation error, and its MSB from worst-case (l1) gains."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....datapath.digits import split_binary
 from ....datapath.fraction_bits import shortest_fractions
-from ....model.arrays import Floats
+from ....model.arrays import Floats, Words
 from ....model.control import ControlLoop
 from ....model.gains import StateSpace, worst_case_gains
 from ....model.shaper import Shaper
-from .netlist import Layout, Stage
+from .netlist import Channel, Layout, Stage
 
-# The truncation points. Each stage is one more.
-_INPUT, _CORRECTION, _ERROR, _SHAPED, _FIRST_STAGE = range(5)
+# Each channel's truncation points, in the order of the fields of `Channel`. Each stage is one more.
+_INPUT, _CORRECTION, _ERROR, _SHAPED = _POINTS = range(4)
 _LEAST_FRACTION = 2
 
 
 @dataclass(frozen=True)
 class Allowance:
-    """What truncation may add, for a step of 1. Its shares of the two may add up to 1."""
+    """What truncation may add. Its shares of the two may add up to 1."""
 
     error: float
-    delivered: float
+    delivered: Floats  # in steps, for each channel
 
 
 def _from_dropped_bits(shaper: Shaper) -> StateSpace:
-    """The system from each truncation point to the link's error. A stage has up to three terms."""
-    system = shaper.state_space()
-    forward, backward = np.array(shaper.forward), np.array(shaper.backward)
-    terms = (forward != 0) * 1.0 + (backward != 0) + (np.arange(shaper.order) < shaper.order - 1)
-    b = np.column_stack([0 * forward, -backward, forward, -backward, np.diag(terms)])
-    direct = np.zeros((1, b.shape[1]))
-    direct[0, [_INPUT, _CORRECTION]] = 1, shaper.order > 0
+    """The system from each truncation point to the link's errors. A point may cut several terms."""
+    system, channels = shaper.state_space(), np.eye(shaper.channels)
+    forward, backward = shaper.by_stage(shaper.forward), shaper.by_stage(shaper.backward)
+    terms = (forward != 0).sum(axis=1) + (backward != 0).sum(axis=1) + shaper.takes_next
+    picked = (shaper.picks != 0).sum(axis=1)
+    b = np.hstack([0 * forward, -backward * picked, forward, -backward, np.diag(terms)])
+    direct = np.hstack([channels, channels * picked, 0 * channels, 0 * channels, 0 * shaper.picks])
     return StateSpace(system.a, b, system.c, direct)
 
 
-def _shortest(prices: Floats, input_fraction: int) -> list[int]:
+def _split(fractions: Words, channels: int) -> tuple[Words, Words]:
+    """Views: a row for each of `_POINTS` with a column for each channel, and the stages."""
+    points, stages = np.split(fractions, [len(_POINTS) * channels])
+    return points.reshape(-1, channels), stages
+
+
+def _shortest(prices: Floats, input_fractions: Sequence[float]) -> Words:
     least, whole = np.full(prices.size, -np.inf), np.full(prices.size, np.inf)
-    least[:_FIRST_STAGE], whole[_INPUT] = _LEAST_FRACTION, input_fraction
-    return [int(fraction) for fraction in shortest_fractions(prices, least, whole)]
+    least[: len(_POINTS) * len(input_fractions)] = _LEAST_FRACTION
+    whole[: len(input_fractions)] = input_fractions
+    return shortest_fractions(prices, least, whole).astype(np.int64)
 
 
-def _without_idle_bits(shaper: Shaper, wanted: list[int]) -> list[int]:
+def _without_idle_bits(shaper: Shaper, wanted: Words) -> Words:
     """Removes LSBs that would always be 0, which may shorten the correction's word too."""
-    fractions = list(wanted)
+    fractions = wanted.copy()
+    points, stages = _split(fractions, shaper.channels)
+    factors = {_ERROR: shaper.by_stage(shaper.forward), _SHAPED: shaper.by_stage(shaper.backward)}
     while True:
-        before = list(fractions)
-        finest = max(fractions[_INPUT], fractions[_CORRECTION])
-        for place in (_ERROR, _SHAPED):
-            fractions[place] = min(fractions[place], finest)
+        before, finest = fractions.copy(), np.maximum(points[_INPUT], points[_CORRECTION])
+        points[[_ERROR, _SHAPED]] = np.minimum(points[[_ERROR, _SHAPED]], finest)
         for index in reversed(range(shaper.order)):
-            place = _FIRST_STAGE + index
-            factors = {_ERROR: shaper.forward[index], _SHAPED: shaper.backward[index]}
-            terms = [fractions[k] + split_binary(f)[1] for k, f in factors.items() if f]
-            fractions[place] = min(fractions[place], max(terms + fractions[place + 1 : place + 2]))
-        fractions[_CORRECTION] = min(fractions[_CORRECTION], *fractions[_FIRST_STAGE:][:1], finest)
-        if fractions == before:
+            terms = [stages[index + 1]] if shaper.takes_next[index] else []
+            for point, rows in factors.items():
+                terms += [
+                    points[point, k] + split_binary(f)[1] for k, f in enumerate(rows[index]) if f
+                ]
+            stages[index] = min(stages[index], max(terms, default=stages[index]))
+        for k, shares in enumerate(shaper.picks):
+            if terms := [
+                stages[i] + split_binary(share)[1] for i, share in enumerate(shares) if share
+            ]:
+                points[_CORRECTION, k] = min(points[_CORRECTION, k], max(terms))
+        if (fractions == before).all():
             return fractions
 
 
 def choose_words(
-    loop: ControlLoop, shaper: Shaper, levels: int, word: tuple[int, int], allowance: Allowance
+    loop: ControlLoop,
+    shaper: Shaper,
+    levels: Sequence[int],
+    input_fractions: Sequence[float],
+    allowance: Allowance,
 ) -> Layout:
-    """`word` is the input's bits and fraction."""
+    """`loop` has its link in steps. An input of any precision has an infinite fraction."""
     noise = _from_dropped_bits(shaper)
-    delivered, _, *errors = worst_case_gains(noise.then(loop.from_error)).peak
-    prices = np.max(errors, axis=0) / allowance.error + delivered / allowance.delivered
-    wanted = _shortest(prices, word[1])
-    fractions = _without_idle_bits(shaper, wanted)
+    gains = worst_case_gains(noise.then(loop.from_error)).peak
+    delivered, _, errors = np.split(gains, [loop.channels, 2 * loop.channels])
+    prices = errors.max(axis=0) / allowance.error
+    prices += (delivered / allowance.delivered[:, None]).max(axis=0)
+    wanted = _shortest(prices, input_fractions)
+    points, fractions = _split(_without_idle_bits(shaper, wanted), loop.channels)
 
-    sources = np.hstack([shaper.state_space().b / 2, noise.b * 2.0 ** -np.array(wanted)])
+    sources = np.hstack([shaper.state_space().b / 2, noise.b * 2.0**-wanted])
     to_states = StateSpace(noise.a, sources, np.eye(shaper.order), np.zeros_like(sources))
     swings = worst_case_gains(to_states).peak.sum(axis=1)
     stages = tuple(
         Stage(fraction, math.ceil(math.ldexp(swing * (1 + 1e-6), fraction)))
-        for fraction, swing in zip(fractions[_FIRST_STAGE:], swings, strict=True)
+        for fraction, swing in zip(fractions.tolist(), swings, strict=True)
     )
-    kept, correction, error, shaped = fractions[:_FIRST_STAGE]
-    return Layout(shaper, levels, *word, kept, correction, error, shaped, stages)
+    channels = zip(levels, points.T.tolist(), strict=True)
+    return Layout(shaper, tuple(Channel(count, *own) for count, own in channels), stages)
