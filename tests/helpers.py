@@ -17,6 +17,7 @@ BUILDS = {
     "second_order": "own_ntf",  # with a low-pass signal path
     "proved": "proved_stable",
     "pendulum": "pendulum",  # an IIR quantiser
+    "network": "pendulum_network",  # with its controller, over a link that loses frames
     "oven": "oven",  # an FIR quantiser, with several codes to a frame
     "amp": "class_d_amp",  # with a synthesised W, and its dead time corrected
     "hu_chen": "hu_chen",
