@@ -13,15 +13,18 @@ def sampled_plant(plant):
         system = signal.tf2ss(*_polynomials(plant))
     else:
         a, b, c = (np.array(plant[key], float) for key in "abc")
-        system = a, b, c, np.zeros((len(c), 1)) + plant.get("d", 0)
+        system = a, b, c, np.zeros((len(c), b.shape[1])) + plant.get("d", 0)
     if plant["domain"] == "continuous":
         return signal.cont2discrete(system, plant["sample_time"])[:4]
     return system
 
 
 def _sampled_controller(controller, period):
-    if "den" in controller:
-        system = signal.tf2ss(*_polynomials(controller))
+    if "domain" in controller:
+        if "den" in controller:
+            system = signal.tf2ss(*_polynomials(controller))
+        else:
+            system = tuple(np.array(controller[key], float) for key in "abcd")
         if controller["domain"] == "continuous":
             return signal.cont2discrete(system, period, "bilinear")[:4]
         return system
@@ -37,52 +40,67 @@ def _sampled_controller(controller, period):
 
 
 class Loop:
-    """Stepped one sample at a time. Its plant has no direct term."""
+    """Stepped one sample at a time. Its plant has no direct term.
+
+    With one input, the reference and the link's signal are numbers, and else arrays.
+    """
 
     def __init__(self, spec):
         self.a, self.b, self.c, _ = sampled_plant(spec["plant"])
-        self.x = np.zeros(len(self.a))
+        self.x, self.inputs = np.zeros(len(self.a)), self.b.shape[1]
         controller, link = spec["controller"], spec.get("link", {})
         self.gains = controller.get("state_feedback")
+        self.sensors, self.references = np.eye(len(self.a)), self.inputs
         if not self.gains:
             self.law = _sampled_controller(controller, spec["plant"].get("sample_time"))
             self.memory = np.zeros(len(self.law[0]))
-            self.measured = controller.get("measures", [1])[0] - 1
+            self.sensors = self.c[[k - 1 for k in controller.get("measures", [])] or slice(None)]
+            self.references = min(self.inputs, len(self.sensors))
         self.carries_command = link.get("carries", "command") == "command"
-        self.on_the_way = [0.0] * link.get("delay", 0)
+        late = link.get("max_burst", 0) * link.get("codes_per_frame", 1)
+        self.on_the_way = [np.zeros(self.inputs)] * (link.get("delay", 0) + late)
 
-    def _over_the_link(self, value, channel):
-        self.on_the_way.append(channel(float(value)))
+    @property
+    def measurements(self):
+        return self.sensors @ self.x
+
+    def _over_the_link(self, values, channel):
+        if channel:
+            values = np.atleast_1d(channel(values if self.inputs > 1 else float(values[0])))
+        self.on_the_way.append(values)
         return self.on_the_way.pop(0)
 
-    def step(self, reference, channel=float):
+    def drive(self, command):
         """Returns the outputs."""
-        outputs = self.c @ self.x
-        if self.gains:
-            command = np.ravel(self.gains) @ self.x + reference
-        else:
-            seen = outputs[self.measured]
-            error = reference - (
-                seen if self.carries_command else self._over_the_link(seen, channel)
-            )
-            a, b, c, d = self.law
-            command = c[0] @ self.memory + d[0, 0] * error
-            self.memory = a @ self.memory + b[:, 0] * error
-        if self.carries_command:
-            command = self._over_the_link(command, channel)
-        self.x = self.a @ self.x + self.b[:, 0] * command
+        outputs, self.x = self.c @ self.x, self.a @ self.x + self.b @ command
         return outputs
 
+    def step(self, reference, channel=None):
+        """Returns the outputs."""
+        if self.gains:
+            command = self.gains @ self.x + reference
+        else:
+            seen = self.measurements
+            error = -(seen if self.carries_command else self._over_the_link(seen, channel))
+            error[: self.references] += reference
+            a, b, c, d = self.law
+            command = c @ self.memory + d @ error
+            self.memory = a @ self.memory + b @ error
+        return self.drive(
+            self._over_the_link(command, channel) if self.carries_command else command
+        )
 
-def responses_to_an_error(spec, length):
-    """From an error of 1 on the link: to what is sent (G), and to the outputs (H, in rows)."""
+
+def responses_to_an_error(spec, length, channel=0):
+    """From an error of 1 on a channel of the link: to what is sent (G, with a column for each of
+    several channels), and to the outputs (H, in rows)."""
     loop, sent = Loop(spec), []
 
-    def channel(value):
+    def disturbed(value):
         sent.append(value)
-        return value + (len(sent) == 1)
+        return value + (len(sent) == 1) * np.eye(loop.inputs)[channel]
 
-    outputs = np.array([loop.step(0, channel) for _ in range(length)])
+    outputs = np.array([loop.step(0, disturbed) for _ in range(length)])
     return np.array(sent), outputs.T
 
 
@@ -92,17 +110,30 @@ def _settles(spec):
     return np.abs(outputs[:, -100:]).max() < 1e-8 * np.abs(outputs[:, :100]).max()
 
 
-def _under_state_feedback(rng):
-    states, period = rng.integers(1, 5), float(rng.choice([0.02, 0.05, 0.2]))
-    a, b = rng.normal(size=(states, states)), rng.normal(size=(states, 1))
+def _regulator(a, b, effort):
+    effort = effort * np.eye(b.shape[1])
+    cost = linalg.solve_discrete_are(a, b, np.eye(len(a)), effort)
+    return -linalg.solve(effort + b.T @ cost @ b, b.T @ cost @ a)
+
+
+def _under_state_feedback(rng, inputs=1):
+    states, period = rng.integers(inputs, 5), float(rng.choice([0.02, 0.05, 0.2]))
+    a, b = rng.normal(size=(states, states)), rng.normal(size=(states, inputs))
     c = rng.normal(size=(rng.integers(1, 3), states))
     plant = {"domain": "continuous", "sample_time": period}
     plant |= {"a": a.tolist(), "b": b.tolist(), "c": c.tolist()}
-    a, b, _, _ = sampled_plant(plant)
-    effort = np.array([[10 ** rng.uniform(-2, 0)]])
-    cost = linalg.solve_discrete_are(a, b, np.eye(states), effort)
-    gains = -linalg.solve(effort + b.T @ cost @ b, b.T @ cost @ a)
+    gains = _regulator(*sampled_plant(plant)[:2], 10 ** rng.uniform(-2, 0))
     return {"plant": plant, "controller": {"state_feedback": gains.tolist()}}
+
+
+def _under_an_observer(rng, inputs):
+    """The same, with the state estimated from the outputs. That controller may be unstable."""
+    loop = _under_state_feedback(rng, inputs)
+    a, b, c, _ = sampled_plant(loop["plant"])
+    gains, correction = np.array(loop["controller"]["state_feedback"]), _regulator(a.T, c.T, 1).T
+    law = a + b @ gains + correction @ c, correction, gains, np.zeros((inputs, len(c)))
+    matrices = {key: matrix.tolist() for key, matrix in zip("abcd", law, strict=True)}
+    return loop | {"controller": {"domain": "discrete", **matrices}}
 
 
 def _under_output_feedback(rng):
@@ -148,7 +179,50 @@ def random_spec(seed):
     }
 
 
+def random_network(seed):
+    """A stable loop of one to three inputs, with its controller generated, over a lossy link."""
+    rng = np.random.default_rng(seed)
+    inputs, per_frame = int(rng.choice([1, 1, 2, 3])), int(rng.choice([1, 1, 2]))
+    link = {"codes_per_frame": per_frame, "delay": per_frame - 1 + int(rng.integers(2))}
+    link |= {"max_burst": int(rng.integers(3)), "framing": str(rng.choice(["bare", "serial"]))}
+    forms = [_under_state_feedback, _under_an_observer]
+    forms += [lambda rng, _: _under_output_feedback(rng)] * (2 if inputs == 1 else 0)
+    form = forms[rng.integers(len(forms))]
+    while not _settles(loop := form(rng, inputs) | {"link": link}):
+        pass
+    size, model, sent, measured = float(10 ** rng.uniform(-1, 2)), Loop(loop), [], []
+    for _ in range(400):
+        model.step(np.ones(model.references), lambda value: sent.append(value) or value)
+        measured.append(model.measurements)
+    ranges = np.abs(measured).max(axis=0) * size / np.abs(sent).max()
+    return {
+        "kind": "quantizer",
+        "name": "loop",
+        "filter": "fir" if rng.random() < 0.25 else "iir",
+        "order": int(rng.integers(1, 4)),
+        "bits": rng.integers(7, 11, inputs).tolist(),
+        "signal_range": size,
+        **loop,
+        "controller": loop["controller"] | {"generate": True},
+        "sensors": {
+            "bits": int(rng.choice([10, 12, 16])),
+            "range": (ranges * rng.uniform(1, 3, ranges.size)).tolist(),
+        },
+        "hardware": {"max_loss_db": float(rng.choice([0.2, 3]))},
+    }
+
+
 def shaper_response(transfer, length):
     """The impulse response of a `transfer` of design.json."""
     zeros, poles = ([complex(*root) for root in transfer[key]] for key in ("zeros", "poles"))
     return signal.sosfilt(signal.zpk2sos(zeros, poles, transfer["gain"]), np.eye(1, length)[0])
+
+
+def matrix_response(data, length):
+    """That of a build's R in the plant's units, indexed by time, output and input."""
+    if "state_space" not in data:
+        return shaper_response(data["fixed"]["transfer"], length)[:, None, None]
+    a, b, c, d = (np.array(data["fixed"]["state_space"][key]) for key in "abcd")
+    if not a.size:
+        return np.eye(length, 1)[:, :, None] * d
+    return np.stack(signal.dimpulse((a, b, c, d, 1), n=length)[1], axis=2)

@@ -15,7 +15,8 @@ refusal = partial(refusal_of, "pendulum")
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"plant": PLANT | {"b": [[0, 1]] * 4}}, "plant.b has 2 columns.*several inputs"),
+        ({"plant": PLANT | {"b": [[0, 1]] * 4}}, "state_feedback has 1 row.*plant has 2 inputs"),
+        ({"plant": PLANT | {"b": [[1] * 5] * 4}}, "plant.b has 5 columns.*limit is 4"),
         ({"plant": PLANT | {"b": [[0], [1]]}}, "plant.b has 2 rows, but plant.a has 4"),
         ({"plant": PLANT | {"c": [[1, 0]]}}, "plant.c has 2 columns"),
         ({"plant": PLANT | {"a": [[0, 1], [0]]}}, "plant.a has rows of 1 and of 2"),
