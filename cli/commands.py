@@ -78,7 +78,7 @@ def main() -> None:
 @click.option("-o", "--output", type=_PATH, metavar="FILE", help="[default: KIND.toml]")
 @_json
 def new(kind: str, output: Path | None) -> None:
-    """Write a commented spec to start from: modulator, quantizer, class-d or filter."""
+    """Write a commented spec to start from: modulator, quantizer, network, class-d or filter."""
     from .. import flow
     from . import display
 

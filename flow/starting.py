@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ..kinds.registry import KINDS, starter
+from ..kinds.registry import starters
 from ..spec.errors import InputError
 from ..spec.names import name_problem
 from ..spec.spelling import folded
@@ -12,9 +12,9 @@ from .folder import replacing
 
 def new(kind: str, output: str | Path | None = None) -> Path:
     """Writes a commented spec that builds. It is named after `output`, if that is an identifier."""
-    if (plain := folded(kind)) not in KINDS:
-        raise InputError(f"there is no kind {kind!r}. Choose {', '.join(KINDS)}.")
-    text = starter(plain)
+    if (plain := folded(kind)) not in (texts := starters()):
+        raise InputError(f"there is no kind {kind!r}. Choose {', '.join(texts)}.")
+    text = texts[plain]
     path = Path(output or f"{plain}.toml")
     if output and not name_problem(path.stem):
         line = f'name = "{path.stem}"'

@@ -3,6 +3,7 @@
 Only their keys are imported here, so that a faulty spec is refused before any numerics load.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from importlib import import_module
 from importlib.resources import files
@@ -37,10 +38,17 @@ def structure_of(spec: DesignSpec) -> Structure[Any]:
     return import_module(f"{spec.package}.structure").STRUCTURE
 
 
-def starter(kind: str) -> str:
-    """The commented spec that `new` writes, which lies beside the kind's keys."""
-    package = KINDS[kind][0].__module__.rpartition(".")[0]
-    return (files(package) / "starter.toml").read_text()
+def starters() -> dict[str, str]:
+    """The commented specs that `new` writes, by name. They lie beside a kind's keys.
+
+    The kind's own is starter.toml, and any other is starter_NAME.toml.
+    """
+    found = {}
+    for kind, (table, *_) in KINDS.items():
+        for path in sorted(files(table.__module__.rpartition(".")[0]).iterdir(), key=str):
+            if match := re.fullmatch(r"starter(?:_(\w+))?\.toml", path.name):
+                found[match[1] or kind] = path.read_text()
+    return found
 
 
 def _refusal(

@@ -17,7 +17,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?ms)^```(sh|python)\n(.*?)^```")
 # These install, run the tests themselves, or measure for minutes.
 NOT_RUN = ("python3 -m venv", ". .venv", "pip install", "make ", ".venv/bin/")
-SLOW = re.compile(rf"(?m)^noiseshaper bitstream .*--board (?!generic)|out/{SLOW_BUILD}\b")
+OWN_BUILD = "out/servo"
+SLOW = re.compile(
+    rf"(?m)^noiseshaper bitstream .*--board (?!generic)|{OWN_BUILD}|out/{SLOW_BUILD}\b"
+)
 SECTIONS = {
     f"{page.stem}: {section.splitlines()[0].strip('# ')}": section
     for page in PAGES
@@ -36,8 +39,8 @@ def run_line(line, request):
     assert program == "noiseshaper", line
     if line.endswith("# with a board"):
         assert main.commands[arguments[0]].make_context("", arguments[1:]).params
-    elif arguments[0] == "build":
-        # Only specs that the other tests build too, so that each is built once.
+    elif arguments[0] == "build" and arguments[-1] != OWN_BUILD:
+        # The other tests build these specs too, so each is built once.
         spec = load_spec(arguments[1])
         [same] = (k for k, name in BUILDS.items() if load_spec(EXAMPLES / f"{name}.toml") == spec)
         assert arguments[2:] == ["-o", f"out/{same}"]

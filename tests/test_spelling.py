@@ -14,7 +14,7 @@ from noiseshaper.kinds.registry import load_spec, parse_spec
 from noiseshaper.spec.units import quantity
 
 SCHEMA = Draft7Validator(flow.schema())
-STARTERS = sorted(ROOT.glob("kinds/*/starter.toml"))
+STARTERS = sorted(ROOT.glob("kinds/*/starter*.toml"))
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_keys_and_choices_may_have_any_letter_case(name):
     assert parse_spec(shouted) == load_spec(EXAMPLES / f"{name}.toml")
 
 
-@pytest.mark.parametrize("starter", STARTERS, ids=lambda path: path.parent.name)
+@pytest.mark.parametrize("starter", STARTERS, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_each_key_that_a_starter_suggests_can_be_switched_on(starter):
     text = starter.read_text()
     lines = re.findall(r"(?m)^# \w+ = .*", text)

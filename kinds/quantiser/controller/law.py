@@ -9,6 +9,7 @@ states follow A - L C, which is stable, so they are bounded for any input.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import LinAlgError, schur, solve_discrete_are
@@ -58,7 +59,7 @@ def _tracking_gain(system: StateSpace, sizes: Floats) -> Floats:
     def margin(candidate: Floats) -> float:
         return 1 - replace(system, a=a - candidate @ c).radius
 
-    rounded = (np.vectorize(round_to_bits)(gain, bits) for bits in range(8, 48, 4))
+    rounded = (np.vectorize(partial(round_to_bits, bits=bits))(gain) for bits in range(8, 48, 4))
     return next((each for each in rounded if margin(each) > 0.8 * margin(gain)), gain)
 
 
