@@ -5,7 +5,7 @@ import zlib
 
 import numpy as np
 
-from ..codegen.firmware import Identity
+from ..codegen.hil import Identity
 from ..datapath.compiled import CompiledGraph
 from ..firmware_templates.protocol import IDENTITY_BYTES, MAX_BLOCK, VERSION, Message, Type
 from ..model.arrays import Words

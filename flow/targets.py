@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..codegen.firmware import Identity
+from ..codegen.hil import Identity
 from ..kinds.design import AnyDesign
 from ..spec.errors import InputError
 from .folder import Listing, own_listing, publish_listed

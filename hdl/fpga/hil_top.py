@@ -4,7 +4,7 @@ import math
 import re
 
 from ...codegen.c import c_type
-from ...codegen.firmware import Identity
+from ...codegen.hil import Identity
 from ...codegen.rendering import render
 from ...datapath.graph import Graph
 from ...datapath.node import Node
