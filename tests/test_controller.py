@@ -246,6 +246,7 @@ def test_a_malformed_network_is_refused_by_name(tmp_path, changes, words):
     ("changes", "words"),
     [
         ({"sensors": {"bits": 12, "range": 0.01}}, "sensors.range is 0.01 for measurement 1"),
+        ({"controller": {"kp": 0, "generate": True}}, "nothing to generate"),
         ({"bits": None, "max_error": 0.1, "sensors": {"bits": 8, "range": 100}}, "rounding alone"),
         ({"link": {"max_burst": 8, "codes_per_frame": 4, "delay": 3}}, "unstable.*link.max_burst"),
     ],

@@ -7,6 +7,7 @@ from masks import margin_on_a_grid, response
 from noiseshaper import flow
 from noiseshaper.flow.store import load_design
 from noiseshaper.kinds.checks import failures
+from noiseshaper.kinds.quantiser.bounds import judged_error
 from noiseshaper.kinds.quantiser.fixed_point import fixed_design
 
 INF = math.inf
@@ -54,7 +55,7 @@ def test_a_quantisers_weight_lowers_the_weighted_error_and_the_true_bound_still_
     keys = example("motor", objective="rms")
     plain = design(tmp_path, keys).design
     weighted = design(tmp_path, keys | {"weight": lowpass(0.1, 0.5, 30)}).design
-    assert weighted.judged_error(weighted.floating) < 0.7 * weighted.judged_error(plain.floating)
+    assert judged_error(weighted, weighted.floating) < 0.7 * judged_error(weighted, plain.floating)
     assert weighted.floating.guarantee.rms_error > plain.floating.guarantee.rms_error
     built = fixed_design(weighted, lambda *_: None)
     assert built.checks and not failures(built.checks)

@@ -16,6 +16,7 @@ from .bounds import (
     plain_rounding,
     sensor_bounds,
 )
+from .controller.precision import cramped_references
 from .records import QuantiserDesign, Version, link_format
 
 _WORD_LEVELS = 2**16
@@ -92,6 +93,11 @@ def _rounding_cautions(design: QuantiserDesign) -> Iterator[str]:
         cost = f"raises the error by {growth:.0%}" if growth < 100 else "is far too coarse"
         remedy = " Raise hardware.input_bits." if design.input_bits < 32 else ""
         yield f"Rounding the input to {design.input_bits} bits {cost}.{remedy}"
+    if cramped_references(spec, design.latest):
+        yield (
+            "The reference has the input word's LSB, so even 32 bits do not span its sensor's "
+            "range. Lower hardware.input_bits, or give that output in a larger unit."
+        )
     if spec.sensors and error_with_rounded_input(design) > 2 * without_sensors:
         yield (
             "The sensors' rounding causes most of the error, so a wider link would gain little. "

@@ -11,6 +11,8 @@ from ...model.gains import UnboundedGainError
 from ...model.shaper import Quantiser, Shaper
 from ...spec.errors import InfeasibleError
 from .bounds import allowed_loss, error_with_rounded_input, exact_bounds, guarantee_of, judged_error
+from .controller.loops import exact_controller
+from .controller.precision import cramped_references
 from .keys import QuantiserSpec
 from .records import QuantiserDesign, Version, judged_loop, lone_or_list, stored_fields
 
@@ -43,17 +45,24 @@ def design_of(
         hardware = spec.hardware.model_copy(update={"input_bits": bits})
         fractions = lone_or_list(_input_fractions(spec, quantiser, bounds, bits))
         filled = spec.model_copy(update={"hardware": hardware})
-        designs.append(
-            QuantiserDesign(filled, replace(version, input_fraction=fractions), lmi_bound)
-        )
+        wider = QuantiserDesign(filled, replace(version, input_fraction=fractions), lmi_bound)
+        if designs and cramped_references(spec, wider.floating):
+            break
+        designs.append(wider)
         if error_with_rounded_input(designs[-1], False) <= error * (1 + _INPUT_SHARE * loss):
             break
     return designs[-1]
 
 
-def _check_that_it_can_be_measured(spec: QuantiserSpec) -> None:
+def _check_that_it_can_be_generated(spec: QuantiserSpec) -> None:
+    law = exact_controller(spec)
+    if not (is_driven := np.hstack([law.c, law.d]).any(axis=1)).all():
+        raise InfeasibleError(
+            f"controller.generate is true, but the gains of command {is_driven.argmin() + 1} are "
+            "all 0, so there is nothing to generate. Give it a gain, or remove generate."
+        )
     direct = sampled_plant(spec.plant, spec.controller).d[spec.plant.outputs :]
-    if spec.sensors and direct.any() and not spec.link.whole_delay:
+    if direct.any() and not spec.link.whole_delay:
         raise InfeasibleError(
             "the plant passes its input straight to a measurement, so a generated controller "
             "could not read it before it acts. Set link.delay = 1, or remove the direct term."
@@ -62,7 +71,8 @@ def _check_that_it_can_be_measured(spec: QuantiserSpec) -> None:
 
 def floating_design(spec: QuantiserSpec) -> QuantiserDesign:
     loop = ControlLoop.of(spec)
-    _check_that_it_can_be_measured(spec)
+    if spec.sensors:
+        _check_that_it_can_be_generated(spec)
     from .questions import Question  # cvxpy takes a second to import
 
     try:

@@ -12,7 +12,8 @@ from ....model.arrays import Floats
 from ....model.gains import StateSpace, UnboundedGainError, worst_case_gains
 from ..error_feedback.netlist import Layout
 from ..error_feedback.word_lengths import Allowance
-from ..records import QuantiserDesign
+from ..keys import QuantiserSpec
+from ..records import QuantiserDesign, Version
 from .law import Law
 from .netlist import Ports, Tolerances, controller_graph
 
@@ -22,6 +23,15 @@ _MAX_REFERENCE_BITS = 32
 _REFERENCE_REACH = (2, 16)
 # Factors on the tolerances. Most roundings use less than their share, so the first are above 1.
 _BOLDNESS = 2.0 ** np.arange(2, -6, -0.5)
+
+
+def cramped_references(spec: QuantiserSpec, version: Version) -> bool:
+    """Whether a reference's LSB is so fine that its widest word cannot span its sensor's range."""
+    if not spec.sensors or spec.controller.state_feedback:
+        return False
+    own = slice(spec.controller.references)
+    reach = version.input_lsbs[own] * 2 ** (_MAX_REFERENCE_BITS - 1)
+    return bool((reach < spec.sensor_ranges[own]).any())
 
 
 def ports_for(design: QuantiserDesign, steps: Floats, command_limits: Floats) -> Ports:
