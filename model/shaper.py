@@ -19,62 +19,15 @@ from itertools import accumulate, pairwise, product
 from typing import Self
 
 import numpy as np
-from numba import njit
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from .arrays import Complexes, Floats, Words
 from .gains import StateSpace
 from .linear import roots_of_loop
+from .matrix_fraction import fraction_of, with_common_roots
+from .shaper_kernels import run_stages, run_transposed
 from .transfer import Transfer
-
-
-@njit(cache=True, nogil=True)
-def _basis_responses(holds: Floats, backward: Floats, signal: Floats) -> Floats:
-    order = len(holds)
-    rows = np.empty((signal.size, order + 1))
-    state = np.zeros(order + 1)
-    for k in range(signal.size):
-        # The offset keeps a dying response clear of subnormal numbers, which are slow.
-        total = signal[k] + 1e-120
-        for i in range(order):
-            total -= backward[i] * state[i + 1]
-        state[0] = total
-        for i in range(order + 1):
-            rows[k, i] = state[i]
-        for i in range(order, 0, -1):
-            state[i] = holds[i - 1] * state[i] + state[i - 1]
-    return rows
-
-
-@njit(cache=True, nogil=True)
-def _run(
-    signals: Floats, stages: Floats, picks: Floats, state: Floats, tops: Floats, results: Floats
-) -> int:
-    """Quantises `signals` to the codes 0 to `tops`. With no `tops`, it gives R times them."""
-    channels, order = picks.shape
-    overloads, errors, shaped = 0, np.empty(channels), np.empty(channels)
-    for k in range(len(signals)):
-        is_overload = False
-        for c in range(channels):
-            correction = 0.0
-            for i in range(order):
-                correction += picks[c, i] * state[i]
-            if tops.size:
-                level = np.floor(signals[k, c] + correction + 0.5)
-                errors[c] = level - (signals[k, c] + correction)
-                results[k, c] = min(max(level, 0.0), tops[c])
-                is_overload |= results[k, c] != level
-            else:
-                errors[c], results[k, c] = signals[k, c], signals[k, c] + correction
-            shaped[c] = errors[c] + correction
-        overloads += is_overload
-        for i in range(order):
-            total = stages[i, 0] * state[i] + stages[i, 1] * state[i + 1]
-            for c in range(channels):
-                total += stages[i, 2 + c] * errors[c] - stages[i, 2 + channels + c] * shaped[c]
-            state[i] = total
-    return overloads
 
 
 @dataclass(frozen=True)
@@ -112,17 +65,43 @@ class Shaper:
         return cls.of(0, (), (), (0,) * channels)
 
     @classmethod
-    def fir(cls, taps: ArrayLike) -> Self:
-        """`taps` are those after the leading 1."""
-        return cls.of(0, taps, np.zeros(np.size(taps)))
+    def idle_fir(cls, chains: Sequence[int]) -> Self:
+        """R = I, with these chains of delays."""
+        zeros = np.zeros(sum(chains) * len(chains))
+        mixing = [0.0 for own, other in product(chains, repeat=2) if other > own]
+        return cls.of(0, zeros, zeros, chains, mixing)
 
     @classmethod
-    def from_roots(cls, zeros: ArrayLike, poles: ArrayLike) -> Self:
-        """With an accumulator in every stage."""
-        forward, backward = (
-            np.real(np.atleast_1d(np.poly(np.asarray(roots) - 1)))[1:] for roots in (zeros, poles)
-        )
-        return cls.of(len(forward), forward, backward)
+    def _from_fraction(cls, fraction: list[Floats]) -> Self:
+        lengths = [len(row) - 1 for row in fraction]
+        forward, backward = np.hsplit(np.vstack([row[1:] for row in fraction]), 2)
+        heads = np.linalg.inv([row[0, : len(lengths)] for row in fraction])
+        mixing = [heads[pair] for pair in cls.idle_fir(lengths).mixed_pairs]
+        return cls.of(max(lengths), forward, backward, lengths, mixing)
+
+    @classmethod
+    def from_state_space(cls, system: StateSpace) -> Self:
+        """With an accumulator in every stage. The direct term must be I. The chains are as even
+        as the system allows, and states that no output sees are left out."""
+        return cls._from_fraction(fraction_of(system))
+
+    def with_cancelled(self, channel: int, roots: ArrayLike) -> Self:
+        """The same R, with a further stage in one chain for each root, as a zero and a pole."""
+        whole = self.with_accumulators(max(self.lengths))
+        rows = np.hstack([whole.by_stage(whole.forward), whole.by_stage(whole.backward)])
+        fraction = [
+            np.vstack([np.tile(first, 2), rows[stages]])
+            for first, stages in zip(self.leading, self.stages_of, strict=True)
+        ]
+        return self._from_fraction(with_common_roots(fraction, channel, roots))
+
+    def in_steps(self, steps: Floats) -> Self:
+        """The same filter, once each channel's step is that many of its present ones."""
+        ratios = steps / np.repeat(steps, self.lengths)[:, None]
+        forward, backward = (self.by_stage(each) * ratios for each in (self.forward, self.backward))
+        pairs = zip(self.mixing, self.mixed_pairs, strict=False)
+        mixing = [share * steps[other] / steps[own] for share, (own, other) in pairs]
+        return self.of(self.accumulators, forward, backward, self.chains, mixing)
 
     @property
     def lengths(self) -> tuple[int, ...]:
@@ -174,6 +153,14 @@ class Shaper:
             picks[own, self.stages_of[other][0]] = share
         return picks
 
+    @cached_property
+    def leading(self) -> Floats:
+        """Times e - w, this gives the x[1] of each chain."""
+        heads = np.eye(self.channels)
+        for pair, share in zip(self.mixed_pairs, self.mixing, strict=False):
+            heads[pair] = share
+        return np.linalg.inv(heads)
+
     def by_stage(self, coefficients: tuple[float, ...]) -> Floats:
         """n or d, with a row for each stage and a column for each channel."""
         return np.reshape(coefficients, (self.order, self.channels))
@@ -203,15 +190,10 @@ class Shaper:
                 in_delta = _shifted(in_delta, 1)
             return np.concatenate([in_delta[:held], _shifted(in_delta[held:], -1)[:-1]])[::-1]
 
-        # The x[1] of each chain follows from the e - w of all.
-        heads = self.picks[:, [stages[0] if stages else 0 for stages in self.stages_of]]
-        is_empty = np.array(self.lengths) == 0
-        leading = np.linalg.inv(np.where(is_empty, np.eye(self.channels), heads))
-
         def converted(coefficients: tuple[float, ...]) -> Floats:
             rows = self.by_stage(coefficients).astype(float)
             for (own, stages), other in product(enumerate(self.stages_of), range(self.channels)):
-                rows[stages, other] = of_chain(rows[stages, other], leading[own, other])
+                rows[stages, other] = of_chain(rows[stages, other], self.leading[own, other])
             return rows
 
         return self.of(
@@ -251,32 +233,32 @@ class Shaper:
         lead = self.by_stage(self.forward) - self.by_stage(self.backward)
         return StateSpace(self._transition(self.backward), lead, self.picks, np.eye(self.channels))
 
-    def basis_responses(self, signal: Floats) -> Floats:
-        """For one channel: the signal through each P[i] / D, in columns. They are dR / dn[i]."""
-        return _basis_responses(self.holds, np.array(self.backward, float), signal)
+    @cached_property
+    def table(self) -> Floats:
+        """The stages, as the compiled loops take them."""
+        n, d = self.by_stage(self.forward), self.by_stage(self.backward)
+        return np.column_stack([self.holds, self.takes_next, n, d])
+
+    @cached_property
+    def numerator(self) -> Floats:
+        return np.vstack([np.eye(self.channels), self.by_stage(self.forward)])
+
+    def basis_responses(self, row: Floats) -> Floats:
+        """Times `numerator`, these give a row of responses times R. Both have time first."""
+        return run_transposed(np.ascontiguousarray(row), self.table, self.picks)
 
     def filtered(self, signal: Floats) -> Floats:
         """R times a signal from rest. With several channels, it has a column for each."""
-        if self.channels == 1:
-            rows = self.basis_responses(signal.ravel()) @ np.array([1, *self.forward], float)
-            return rows.reshape(signal.shape)
-        results, signal = np.empty(signal.shape), np.ascontiguousarray(signal, float)
-        _run(signal, _stages(self), self.picks, np.zeros(self.order + 1), np.zeros(0), results)
-        return results
+        columns = np.ascontiguousarray(signal, float).reshape(-1, self.channels)
+        results = np.empty(columns.shape)
+        run_stages(columns, self.table, self.picks, np.zeros(self.order + 1), np.zeros(0), results)
+        return results.reshape(signal.shape)
 
 
 def _shifted(coefficients: Floats, by: float) -> Floats:
     """The coefficients of p(x + `by`), lowest power first, and as many as p has."""
     moved = Polynomial(coefficients)(Polynomial([by, 1])).coef
     return np.pad(moved, (0, coefficients.size - moved.size)).astype(float)
-
-
-def _stages(shaper: Shaper) -> Floats:
-    n, d = shaper.by_stage(shaper.forward), shaper.by_stage(shaper.backward)
-    return np.column_stack([shaper.holds, shaper.takes_next, n, d])
-
-
-PLAIN_ROUNDING = Shaper.plain(1)
 
 
 @dataclass(frozen=True)
@@ -310,7 +292,7 @@ class FloatQuantiser:
 
     def __init__(self, quantiser: Quantiser, units: Floats | float) -> None:
         """A sample of 1 stands for its channel's unit."""
-        self._quantiser, self._stages = quantiser, _stages(quantiser.shaper)
+        self._quantiser = quantiser
         self._state = np.zeros(quantiser.shaper.order + 1)
         self._scales = units / np.array(quantiser.steps)
 
@@ -319,5 +301,5 @@ class FloatQuantiser:
         shaper, middles = self._quantiser.shaper, self._quantiser.middles
         wanted = np.ascontiguousarray(samples.reshape(-1, shaper.channels) * self._scales + middles)
         codes = np.empty(wanted.shape)
-        overloads = _run(wanted, self._stages, shaper.picks, self._state, 2 * middles, codes)
+        overloads = run_stages(wanted, shaper.table, shaper.picks, self._state, 2 * middles, codes)
         return codes.astype(np.int64).reshape(samples.shape), overloads

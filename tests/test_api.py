@@ -17,7 +17,7 @@ from noiseshaper.flow.interop.systems import control_system
 from noiseshaper.flow.specs import GivenSpec
 from noiseshaper.model.control import ControlLoop
 from noiseshaper.model.error_bounds import ErrorBounds
-from noiseshaper.model.shaper import PLAIN_ROUNDING
+from noiseshaper.model.shaper import Shaper
 from noiseshaper.model.transfer import Transfer
 from scipy import signal
 from scipy.io import loadmat, savemat
@@ -37,7 +37,7 @@ def at(system, points=GRID):
 
 def rounding_error(**changes):
     loop = ControlLoop.of(GivenSpec.of(OVEN | changes).parsed())
-    return ErrorBounds.of_shaper(loop, PLAIN_ROUNDING).error("peak")
+    return ErrorBounds.of_shaper(loop, Shaper.plain(1)).error("peak")
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,9 @@ import numpy as np
 
 from ....datapath.digits import hardware_cost
 from ....datapath.lattice import roundings
-from ....model.shaper import PLAIN_ROUNDING, Shaper
+from ....model.shaper import Shaper
 from ....synth.quantiser.goal import Goal, Responses
+from ....synth.quantiser.slopes import sensitivity
 
 # How far the norms may move for each coefficient, from coarse to fine.
 _TOLERANCES = np.geomspace(1, 1e-9, 150)
@@ -16,12 +17,20 @@ _COMPARED = 6
 
 
 def _without_idle_stages(shaper: Shaper) -> Shaper:
-    count = shaper.order
-    while count and not (
-        shaper.accumulators or shaper.forward[count - 1] or shaper.backward[count - 1]
-    ):
-        count -= 1
-    return Shaper(shaper.accumulators, shaper.forward[:count], shaper.backward[:count])
+    """Drops delays that nothing feeds, from the end of each chain, where the mixing allows."""
+    forward, backward = shaper.by_stage(shaper.forward), shaper.by_stage(shaper.backward)
+    for channel, stages in enumerate(shaper.stages_of):
+        if shaper.accumulators or not stages or forward[stages[-1]].any():
+            continue
+        lengths = [length - (k == channel) for k, length in enumerate(shaper.lengths)]
+        mixing = dict(zip(shaper.mixed_pairs, shaper.mixing, strict=False))
+        pairs = Shaper.idle_fir(lengths).mixed_pairs
+        is_lost = any(m and lengths[pair[1]] and pair not in pairs for pair, m in mixing.items())
+        if not (is_lost or backward[stages[-1]].any()):
+            n, d = (np.delete(each, stages[-1], axis=0) for each in (forward, backward))
+            shares = [mixing.get(pair, 0.0) for pair in pairs]
+            return _without_idle_stages(Shaper.of(0, n, d, lengths, shares))
+    return shaper
 
 
 def round_coefficients(
@@ -32,18 +41,18 @@ def round_coefficients(
     def is_good(candidate: Shaper) -> bool:
         return goal.rank(responses.norms(candidate)) <= (0, max_cost)
 
-    if is_good(PLAIN_ROUNDING):
-        return PLAIN_ROUNDING
+    if is_good(plain := Shaper.plain(shaper.channels)):
+        return plain
     if not shaper.order:
         return None
     candidates = (
         _without_idle_stages(shaper.with_coefficients(rounded))
         for rounded in roundings(
-            shaper.free_coefficients, responses.sensitivity(shaper), _TOLERANCES
+            shaper.free_coefficients, sensitivity(responses, shaper), _TOLERANCES
         )
     )
     return min(
         islice(filter(is_good, candidates), _COMPARED),
-        key=lambda each: sum(map(hardware_cost, each.forward + each.backward)),
+        key=lambda each: sum(map(hardware_cost, each.forward + each.backward + each.mixing)),
         default=None,
     )
