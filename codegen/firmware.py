@@ -9,6 +9,7 @@ from ..firmware_templates import TEMPLATES, protocol
 from ..firmware_templates.boards import COMPILER_FLAGS, LINKER_FLAGS, Board, gcc_libraries
 from ..firmware_templates.link import LinkFormat
 from .c import literal
+from .dbc import dbc_files
 from .hil import Identity, hil_context
 from .link import link_context
 from .rendering import render_within
@@ -69,14 +70,16 @@ class FirmwareSources:
         context = {"board": board, "speed": speed, "has_own_main": has_own_main}
         return self._rendered("common", "README.md", **context)
 
-    def timed_steps(self, words: Sequence[int]) -> bytes:
-        """A main.c that only steps the core."""
-        [text] = self._rendered("common", "timed_steps.c", words=map(literal, words)).values()
+    def timed_steps(self, words: Sequence[Sequence[int]]) -> bytes:
+        """A main.c that only steps the core. `words` has a row for each sample."""
+        rows = [", ".join(map(literal, row)) for row in words]
+        [text] = self._rendered("common", "timed_steps.c", rows=rows).values()
         return text
 
     def for_library(self) -> Files:
         files = self._rendered("library", "library.properties", "library.json", "README.md")
         files |= self._portable("src")
+        files |= {path: text.encode() for path, text in dbc_files(self._name, self._link).items()}
         [files[f"src/{self._name}_noiseshaper.h"]] = self._rendered("library", "all.h").values()
         for sketch in ("Hil", "Sender", "Receiver") if self._link else ("Hil", "Output"):
             [files[f"examples/{sketch}/{sketch}.ino"]] = self._rendered(

@@ -31,11 +31,17 @@ class Identity:
 
     @property
     def word_bytes(self) -> int:
-        return protocol.whole_bytes(self.graph.input.width)
+        """Every input is sent at the size of the widest, and so is every output."""
+        return protocol.whole_bytes(max(node.width for node in self.graph.inputs.values()))
 
     @property
     def code_bytes(self) -> int:
-        return protocol.whole_bytes(self.graph.output.width)
+        return protocol.whole_bytes(max(each.node.width for each in self.graph.outputs))
+
+    @property
+    def max_block(self) -> int:
+        """The most samples in one request."""
+        return protocol.MAX_BLOCK // max(len(self.graph.inputs), len(self.graph.outputs))
 
     def state_bytes(self, state: list[int]) -> bytes:
         """The registers as the target feeds them to its CRC: each as wide as its C type."""
@@ -46,8 +52,8 @@ class Identity:
 
 
 def hil_context(identity: Identity) -> dict[str, Any]:
-    state_words = []
-    for register in identity.graph.registers:
+    graph, state_words = identity.graph, []
+    for register in graph.registers:
         state_words.append(f"(uint32_t)state->{register.name}")
         if c_type(register) == "int64_t":
             state_words.append(f"(uint32_t)((uint64_t)state->{register.name} >> 32)")
@@ -58,12 +64,14 @@ def hil_context(identity: Identity) -> dict[str, Any]:
     }
     return {
         "constants": {marker: f"0x{value:02X}" for marker, value in markers.items()}
-        | {"WORD_BYTES": identity.word_bytes, "CODE_BYTES": identity.code_bytes},
+        | {"WORD_BYTES": identity.word_bytes, "CODE_BYTES": identity.code_bytes}
+        | {"INPUTS": len(graph.inputs), "OUTPUTS": len(graph.outputs)},
         "word_sign": f"0x{1 << 8 * identity.word_bytes - 1:X}",
         "greeting": [", ".join(greeting[k : k + 13]) for k in range(0, len(greeting), 13)],
         "state_words": state_words,
-        "small_word": literal(identity.graph.input.high // 8),
-        "max_block": protocol.MAX_BLOCK,
-        "code_bytes": identity.code_bytes,
-        "request_bytes": protocol.FRAMING_BYTES + protocol.MAX_BLOCK * identity.word_bytes,
+        "graph": graph,
+        "small_words": [literal(node.high // 8) for node in graph.inputs.values()],
+        "answer_bytes": identity.max_block * len(graph.outputs) * identity.code_bytes,
+        "request_bytes": protocol.FRAMING_BYTES
+        + identity.max_block * len(graph.inputs) * identity.word_bytes,
     }

@@ -3,7 +3,16 @@
 import numpy as np
 
 from ..model.arrays import Words
-from .engine import CONTROL, RESET, UNKNOWN, VALID, Engine, StoppedError, output_ports
+from .engine import (
+    CONTROL,
+    RESET,
+    UNKNOWN,
+    VALID,
+    Engine,
+    StoppedError,
+    output_ports,
+    streamed_outputs,
+)
 
 
 def trace_difference(engine: Engine, program: Words, expected: Words) -> str | None:
@@ -31,7 +40,7 @@ def trace_difference(engine: Engine, program: Words, expected: Words) -> str | N
 
 def stream_difference(engine: Engine, words: Words, model: Engine) -> str | None:
     """None if `words`, in blocks of uneven sizes, give the model's codes and overloads."""
-    done = 0
+    done, outputs = 0, streamed_outputs(engine.graph)
     with engine.stream() as process, model.stream() as expect:
         for block in np.split(words, [1, 1, 4, 1000]):
             codes, overloads = process(block)
@@ -39,10 +48,10 @@ def stream_difference(engine: Engine, words: Words, model: Engine) -> str | None
             if codes.size != right_codes.size:
                 return f"gives {codes.size} codes from sample {done}, expected {right_codes.size}"
             if (wrong := np.flatnonzero(codes != right_codes)).size:
-                n = wrong[0]
+                sample, column = divmod(first := int(wrong[0]), len(outputs))
                 return (
-                    f"first differs at sample {done + n}: "
-                    f"out_data is {codes[n]}, expected {right_codes[n]}"
+                    f"first differs at sample {done + sample}: {outputs[column].port} is "
+                    f"{codes.flat[first]}, expected {right_codes.flat[first]}"
                 )
             done += len(block)
             if overloads != right_overloads:

@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
-from ..datapath.graph import Graph
+from ..datapath.graph import Graph, Output
 from ..model.arrays import Words
 from ..spec.errors import VerificationError
 
@@ -23,8 +23,18 @@ UNKNOWN = np.iinfo(np.int64).min  # a simulator's X or Z
 Stream = Callable[[Words], tuple[Words, int]]
 """Takes the next input words, and returns their codes and how many of them overloaded.
 
-Several inputs have a column each. The codes are the valid ones of the first output.
+Several inputs have a column each, and so have several outputs. If any output skips samples, the
+codes are only the valid ones of the first.
 """
+
+
+def streamed_outputs(graph: Graph) -> tuple[Output, ...]:
+    return graph.outputs[:1] if any(each.valid for each in graph.outputs) else graph.outputs
+
+
+def flat_if_lone(columns: Words) -> Words:
+    """As a stream takes and gives them: one column is a flat array."""
+    return columns[:, 0] if columns.shape[1] == 1 else columns
 
 
 def first_loaded(graph: Graph) -> int:
@@ -61,16 +71,17 @@ class Engine(ABC):
 
     def stream(self) -> AbstractContextManager[Stream]:
         """Opens one channel of the core, from reset."""
-        return self._plain_stream() if self.graph.is_plain else self._stream_of_traces()
+        return self._faster_stream() or self._stream_of_traces()
 
-    def _plain_stream(self) -> AbstractContextManager[Stream]:
-        """An engine may have a faster way, for one word in and one out."""
-        return self._stream_of_traces()
+    def _faster_stream(self) -> AbstractContextManager[Stream] | None:
+        """An engine may have one, for some graphs."""
+        return None
 
     @contextmanager
     def _stream_of_traces(self) -> Iterator[Stream]:
         state: Words | None = None
         loaded, ports = first_loaded(self.graph), len(output_ports(self.graph))
+        codes = slice(1, 2 * len(streamed_outputs(self.graph)), 2)
 
         def process(words: Words) -> tuple[Words, int]:
             nonlocal state
@@ -86,6 +97,7 @@ class Engine(ABC):
             if (trace == UNKNOWN).any():
                 raise VerificationError(f"{self.label} gave unknown bits. Build again.")
             state, samples = trace[-1, ports:], trace[2:]
-            return samples[samples[:, 0] != 0, 1], int(samples[:, ports - 1].sum())
+            overloads = int(samples[:, ports - 1].sum())
+            return flat_if_lone(samples[samples[:, 0] != 0, codes]), overloads
 
         yield process

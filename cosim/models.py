@@ -1,17 +1,32 @@
 """The fixed-point model as an engine: compiled for speed, and in plain Python as the reference."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from itertools import pairwise
 
 import numpy as np
 
 from ..datapath.compiled import CompiledGraph
 from ..datapath.graph import Graph
+from ..datapath.node import Node
 from ..datapath.reference import evaluate, following_state
 from ..datapath.stepper import Stepper
 from ..model.arrays import Words
-from .engine import CONTROL, INPUT, LOAD, RESET, VALID, Engine, Stream, first_loaded, output_ports
+from .engine import (
+    CONTROL,
+    INPUT,
+    LOAD,
+    RESET,
+    VALID,
+    Engine,
+    Stream,
+    first_loaded,
+    flat_if_lone,
+    output_ports,
+)
+
+
+def codes_and_overload(graph: Graph) -> list[Node]:
+    return [*(each.node for each in graph.outputs), graph.overload]
 
 
 class ReferenceEngine(Engine):
@@ -60,13 +75,14 @@ class FixedEngine(Engine):
         trace[~stepped, : ports - 1 : 2] = 0
         return trace
 
-    @contextmanager
-    def _plain_stream(self) -> Iterator[Stream]:
-        compiled = CompiledGraph(self.graph, [self.graph.output, self.graph.overload])
+    def _faster_stream(self) -> AbstractContextManager[Stream] | None:
+        if any(each.valid for each in self.graph.outputs):
+            return None
+        compiled = CompiledGraph(self.graph, codes_and_overload(self.graph))
         state = compiled.new_state()
 
         def process(words: Words) -> tuple[Words, int]:
-            codes, overloads = compiled.run(state, words)
-            return codes, int(overloads.sum())
+            rows = compiled.run(state, words)
+            return flat_if_lone(rows[:-1].T), int(rows[-1].sum())
 
-        yield process
+        return nullcontext(process)

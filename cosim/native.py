@@ -7,7 +7,7 @@ import subprocess
 import threading
 from abc import abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -93,6 +93,9 @@ class NativeEngine(Engine):
         if result.returncode or len(trace) != len(program):
             raise StoppedError(complaint(result), trace)
         return trace
+
+    def _faster_stream(self) -> AbstractContextManager[Stream] | None:
+        return self._plain_stream() if self.graph.is_plain else None
 
     @contextmanager
     def _plain_stream(self) -> Iterator[Stream]:

@@ -2,14 +2,17 @@
 
 import secrets
 import zlib
+from itertools import cycle
 
 import numpy as np
 
 from ..codegen.hil import Identity
 from ..datapath.compiled import CompiledGraph
-from ..firmware_templates.protocol import IDENTITY_BYTES, MAX_BLOCK, VERSION, Message, Type
+from ..firmware_templates.protocol import IDENTITY_BYTES, VERSION, Message, Type
 from ..model.arrays import Words
 from ..spec.errors import VerificationError
+from .engine import flat_if_lone
+from .models import codes_and_overload
 from .serial_link import SerialLink
 
 _OVERLOADS, _STATE, _CODES = slice(0, 4), slice(4, 8), slice(8, None)
@@ -25,11 +28,11 @@ class Target:
     def __init__(self, link: SerialLink, identity: Identity, reflash: str) -> None:
         """`reflash` says how to give the target the right firmware."""
         self._link, self._identity, self._reflash = link, identity, reflash
-        graph = identity.graph
-        self._model = CompiledGraph(graph, [graph.output, graph.overload])
+        self._graph = identity.graph
+        self._model = CompiledGraph(self._graph, codes_and_overload(self._graph))
         self._state = self._model.new_state()
         self._session = self.position = self._overloads = 0
-        self._block = MAX_BLOCK // 4
+        self._block = max(identity.max_block // 4, 1)
 
     def _ours(self, message: Message, *types: Type) -> bool:
         place = (message.session, message.position)
@@ -58,13 +61,14 @@ class Target:
             f"{self._link.label}: wrong firmware: the target runs {found}. {self._reflash}"
         )
 
-    def _exchange(self, words: list[int]) -> bytes:
-        """The answer for the first of the words: as many as the link seems able to carry."""
-        size = self._identity.word_bytes
+    def _exchange(self, words: Words) -> bytes:
+        """The answer for the first rows of words: as many as the link seems able to carry."""
+        size, most = self._identity.word_bytes, self._identity.max_block
 
         def request(failed: int) -> Message:
-            self._block = max(self._block // 2, 1) if failed else min(self._block + 1, MAX_BLOCK)
-            block = (word.to_bytes(size, "little", signed=True) for word in words[: self._block])
+            self._block = max(self._block // 2, 1) if failed else min(self._block + 1, most)
+            sent = words[: self._block].ravel().tolist()
+            block = (word.to_bytes(size, "little", signed=True) for word in sent)
             return Message(Type.STEP, self._session, self.position, b"".join(block))
 
         answer = self._link.ask(request, lambda each: self._ours(each, Type.STEPPED, Type.LOST))
@@ -72,19 +76,30 @@ class Target:
             raise TargetResetError
         return answer.payload
 
+    def _codes(self, packed: bytes) -> list[int]:
+        size, outputs = self._identity.code_bytes, cycle(self._graph.outputs)
+        return [
+            int.from_bytes(packed[k : k + size], "little", signed=next(outputs).node.signed)
+            for k in range(0, len(packed), size)
+        ]
+
     def _difference(self, answer: bytes, codes: list[int], words: Words) -> str | None:
         """Steps the model, and says how the target's answer differs from it, if it does."""
-        if not 0 < len(codes) <= len(words):
+        outputs = self._graph.outputs
+        samples, left_over = divmod(len(codes), len(outputs))
+        if left_over or not 0 < samples <= len(words):
             return f"answers with {len(codes)} codes at sample {self.position:,}"
-        expected, flags = self._model.run(self._state, words[: len(codes)])
-        self._overloads += int(flags.sum())
+        rows = self._model.run(self._state, words[:samples])
+        expected = rows[:-1].T.ravel()
+        self._overloads += int(rows[-1].sum())
         if (wrong := np.flatnonzero(expected != codes)).size:
-            n = wrong[0]
+            sample, column = divmod(first := int(wrong[0]), len(outputs))
+            name = outputs[column].port if len(outputs) > 1 else "the code"
             return (
-                f"first differs at sample {self.position + n:,}: the code is {codes[n]}, "
-                f"expected {expected[n]}"
+                f"first differs at sample {self.position + sample:,}: {name} is {codes[first]}, "
+                f"expected {expected[first]}"
             )
-        place = f"by sample {self.position + len(codes) - 1:,}"
+        place = f"by sample {self.position + samples - 1:,}"
         if (counted := int.from_bytes(answer[_OVERLOADS], "little")) != self._overloads:
             return f"counts {counted:,} overloads {place}, expected {self._overloads:,}"
         state = self._identity.state_bytes(self._state.tolist())
@@ -93,21 +108,18 @@ class Target:
         return None
 
     def __call__(self, words: Words) -> tuple[Words, int]:
-        size, signed = self._identity.code_bytes, self._identity.graph.output.signed
+        words, columns = words.reshape(-1, len(self._graph.inputs)), len(self._graph.outputs)
         received: list[int] = []
-        overloads_before = self._overloads
-        while (rest := words[len(received) :][:MAX_BLOCK]).size:
-            answer = self._exchange(rest.tolist())
-            packed = answer[_CODES]
-            codes = [
-                int.from_bytes(packed[k : k + size], "little", signed=signed)
-                for k in range(0, len(packed), size)
-            ]
+        start, overloads_before = self.position, self._overloads
+        while (rest := words[self.position - start :][: self._identity.max_block]).size:
+            answer = self._exchange(rest)
+            codes = self._codes(answer[_CODES])
             if difference := self._difference(answer, codes, rest):
                 raise VerificationError(
                     f"{self._link.label}: NOT verified. The target {difference}. Run verify to "
                     "check the C itself. If that passes, the firmware or its compiler is at fault."
                 )
             received += codes
-            self.position += len(codes)
-        return np.array(received, np.int64), self._overloads - overloads_before
+            self.position += len(codes) // columns
+        rows = np.array(received, np.int64).reshape(-1, columns)
+        return flat_if_lone(rows), self._overloads - overloads_before

@@ -7,6 +7,7 @@ from itertools import accumulate
 
 from .protocol import whole_bytes
 
+MAX_CAN_BYTES = 64
 # A frame whose number is up to this far behind the newest is a repeat, or has been overtaken.
 _STALE_FRAMES = 8
 _SERIAL_OVERHEAD = 4  # the sync byte, the tag and the CRC

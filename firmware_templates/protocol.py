@@ -8,7 +8,7 @@ from typing import Self
 
 VERSION = 1
 BAUD = 115_200
-MAX_BLOCK = 32  # samples in one request
+MAX_BLOCK = 32  # words in one request, and codes in one answer
 IDENTITY_BYTES = 12
 
 # Frames are delimited as in SLIP, RFC 1055.

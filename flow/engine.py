@@ -1,10 +1,10 @@
 """A design's engines, for a user's own tests."""
 
 import tempfile
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,6 +64,7 @@ class Engine:
         if "input_bits" not in design.io:
             raise InputError(f"{folder}: a continuous design takes no words. Use run or to_scipy.")
         self.io, self.overloads, self._is_open = design.io, 0, True
+        self._inputs = np.shape(design.io["input_lsb"])  # () for a lone one
         self._limits, self._channel = signed_range(design.input_bits), ExitStack()
         with ExitStack() as stack:
             self.label, self._open = started(design, Path(folder), name, stack)
@@ -83,24 +84,32 @@ class Engine:
         self.overloads = 0
 
     def run(self, words: ArrayLike) -> Words:
-        """The codes of the next input words."""
+        """The codes of the next input words. Several inputs, and their codes, are columns."""
         self._check_is_open()
-        given, (low, high) = np.asarray(words), self._limits
-        if given.shape == (0,):
-            return np.zeros(0, np.int64)
-        is_flat = given.ndim == 1 and given.dtype.kind in "iu"
-        if not is_flat or given.min() < low or given.max() > high:
+        (low, high), given = self._limits, np.zeros(1)
+        with suppress(ValueError):  # rows of different lengths
+            given = np.asarray(words)
+        if given.shape in ((0,), (0, *self._inputs)):
+            return np.zeros((0, *self._inputs), np.int64)
+        fits = given.ndim and given.shape[1:] == self._inputs and given.dtype.kind in "iu"
+        if not fits or given.min() < low or given.max() > high:
+            form = f"rows of {self._inputs[0]}" if self._inputs else "a flat list of"
             raise InputError(
-                f"words must be a flat list of whole numbers from {low} to {high}. "
+                f"words must be {form} whole numbers from {low} to {high}. "
                 "to_words makes them from values."
             )
         codes, overloads = self._stream(given.astype(np.int64))
         self.overloads += overloads
         return codes
 
-    def step(self, word: int) -> int:
-        """The code of the next input word."""
-        return int(self.run([word])[0])
+    @overload
+    def step(self, word: int) -> int: ...
+    @overload
+    def step(self, word: Sequence[int] | Words) -> list[int]: ...
+    def step(self, word: Any) -> int | list[int]:
+        """The code of the next input word. Several inputs take a word each, and give a list."""
+        codes = self.run([word])[0]
+        return codes.tolist() if self._inputs else int(codes)
 
     def to_words(self, values: ArrayLike) -> Words:
         """The nearest input words, held to their range."""

@@ -10,8 +10,7 @@ from ..codegen.firmware import Files, FirmwareSources, compiled_sources
 from ..cosim.cross import CrossCompiler, Image
 from ..cosim.sources import Sources, write_files
 from ..cosim.step_timing import StepTime, function_ranges, step_time
-from ..datapath.fixed_loop import to_words
-from ..datapath.vectors import varied_samples
+from ..datapath.vectors import varied_words
 from ..firmware_templates.boards import BOARDS, Board
 from ..firmware_templates.protocol import BAUD
 from ..kinds.design import AnyDesign
@@ -68,8 +67,8 @@ def _linked(compiler: CrossCompiler, files: Files, board: Board) -> tuple[bytes,
 def _timed(
     design: AnyDesign, sources: FirmwareSources, compiler: CrossCompiler, board: Board
 ) -> StepTime:
-    samples = varied_samples(structure_of(design.spec).amplitude(design), 8, seed=1)
-    words = to_words(samples, design.input_bits).tolist()
+    amplitude = structure_of(design.spec).amplitude(design)
+    words = varied_words(design.built.graph, amplitude, 8, seed=1).tolist()
     files = sources.for_board(board) | {"main.c": sources.timed_steps(words)}
     elf, _ = _linked(compiler, files, board)
     with tempfile.TemporaryDirectory() as scratch:

@@ -49,6 +49,11 @@ class BitstreamResult:
 def project_for(design: AnyDesign, folder: Path, target: Target, top: str) -> Project:
     """The FPGA project round the build's Verilog, as that lies on disk."""
     identity, name = identity_of(design), design.spec.name
+    if not identity.graph.is_plain:
+        raise InputError(
+            f"{folder}: the FPGA projects take a core with one input and one output, but this one "
+            f"has several. Put rtl/{name}.v in a top level of your own, or use a microcontroller."
+        )
     on_disk = Sources(folder, name, identity.graph)
 
     def text(module: str) -> str:

@@ -15,8 +15,7 @@ from ..cosim.engine import Stream
 from ..cosim.serial_link import SerialLink, open_port
 from ..cosim.sources import write_files
 from ..cosim.target import Target, TargetResetError
-from ..datapath.fixed_loop import to_words
-from ..datapath.vectors import varied_samples
+from ..datapath.vectors import varied_words
 from ..firmware_templates.boards import BOARDS
 from ..hdl.fpga import EMULATED_BOARDS
 from ..kinds.design import AnyDesign
@@ -80,10 +79,10 @@ def _trials(design: AnyDesign, request: HilRequest) -> dict[str, Trial]:
     structure = structure_of(design.spec)
 
     def vectors(stream: Stream, samples: int) -> tuple[bool, str]:
-        signal = varied_samples(structure.amplitude(design), 8 * math.ceil(samples / 57), seed=3)
-        words = to_words(signal[:samples], design.input_bits)
+        amplitude, part = structure.amplitude(design), 8 * math.ceil(samples / 57)
+        words = varied_words(design.built.graph, amplitude, part, seed=3)[:samples]
         overloads = sum(stream(block)[1] for block in np.split(words, range(256, samples, 256)))
-        return True, f"{words.size:,} samples, {overloads:,} of them overloads"
+        return True, f"{len(words):,} samples, {overloads:,} of them overloads"
 
     trials: dict[str, Trial] = {"vectors": vectors}
     if closed_loop := structure.closed_loop(design):

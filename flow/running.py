@@ -24,7 +24,7 @@ from .streams.margins import Margins, with_margins
 from .streams.plan import OUTPUT_SUFFIXES, Rates, audio_frames, checked, true_peak
 from .streams.resampling import cut_out, resampled
 from .streams.sinks import write_csv, write_dsf, write_npy, write_wav
-from .streams.source import Reading, Source
+from .streams.source import Reading, Source, check_inputs
 from .streams.sources import open_source
 
 # Samples at a time, at the core's rate. The slow simulators get fewer, to show progress.
@@ -92,7 +92,7 @@ def _check(request: RunRequest) -> None:
 
 
 class _Channels:
-    """A core for each channel, and a count of what they have done."""
+    """A core for each channel, or one with an input for each, and a count of what they did."""
 
     def __init__(
         self,
@@ -119,7 +119,8 @@ class _Channels:
         self._loops = [lambda x, stream=stream: stream(to_words(x, bits)) for stream in streams]
 
     def process(self, block: Floats) -> NDArray[Any]:
-        results = [loop(column) for loop, column in zip(self._loops, block.T, strict=True)]
+        shares = block.T if len(self._loops) == block.shape[1] else [block]
+        results = [loop(share) for loop, share in zip(self._loops, shares, strict=True)]
         self.samples += len(block)
         self.overloads += sum(overloads for _, overloads in results)
         self.clipped += int(np.count_nonzero(np.abs(block) > 1))
@@ -165,18 +166,20 @@ def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunR
         request.words,
         request.columns,
         design.spec.sample_rate,
-        playback.full_scale,
+        playback.full_scales,
         playback.can_resample,
     )
     with ExitStack() as stack:
         source = checked(stack.enter_context(open_source(request.source, reading)))
         rates, margins = rates_for(playback, source, request.output), Margins(source)
+        check_inputs(source, playback.inputs)
         if request.output.suffix.lower() == ".wav":
             margins = with_margins(source, rates, is_predicted=not playback.is_linear)
         peak = true_peak(margins.source)
         path = stack.enter_context(replacing(request.output))
         progress("Starting the engine")
-        channels = _Channels(design, playback, request, name, source.channels, stack)
+        cores = source.channels // playback.inputs
+        channels = _Channels(design, playback, request, name, cores, stack)
         gain = request.gain or 1.0
         if request.gain is None and source.audio_rate:
             gain = playback.audio_gain(peak)

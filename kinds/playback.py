@@ -10,7 +10,10 @@ from ..model.arrays import Floats, Words
 from ..model.loop import Loop, LoopFactory
 
 Channel = Callable[[Floats], tuple[Floats | Words, int]]
-"""Takes samples in full scale. Gives codes, with fractions after a filter, and the overloads."""
+"""Takes samples in full scale. Gives codes, with fractions after a filter, and the overloads.
+
+Several inputs have a column each, and so have their codes.
+"""
 
 
 @dataclass(frozen=True)
@@ -25,14 +28,19 @@ class Playback(ABC):
     """Samples are parts of the input word's full scale."""
 
     format: AudioFormat
-    full_scale: float | None = None  # its value in a file, if the signal has units and is not audio
+    full_scales: tuple[float, ...] = ()  # in a file, of each input that has units and is not audio
     is_linear = False
     refusal: str | None = None  # why it cannot play any file
 
     @property
+    def inputs(self) -> int:
+        """The columns of a file that one core takes. It gives as many columns of codes."""
+        return len(self.full_scales) or 1
+
+    @property
     def can_resample(self) -> bool:
         """Whether a file at another rate still means the same at the core's."""
-        return not (self.full_scale or self.format.center)
+        return not (self.full_scales or self.format.center)
 
     @abstractmethod
     def new_float_loop(self) -> Loop: ...

@@ -17,7 +17,7 @@ def rates_for(playback: Playback, source: Source, output: Path) -> Rates:
     """Refuses files that cannot be run."""
     if playback.refusal:
         raise InputError(f"{source.path}: {playback.refusal}")
-    if not playback.full_scale:
+    if not playback.full_scales:
         return _audio_rates(playback.format, source, output)
     if source.is_audio or output.suffix.lower() not in (".csv", ".npy"):
         raise InputError(

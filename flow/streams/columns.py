@@ -205,7 +205,7 @@ class _Judge:
     def divisor(self, column: Column) -> int:
         if (parts := column.parts_in_a_unit) == 1:
             return 1
-        if self._table.holds_words or self._reading.full_scale:
+        if self._table.holds_words or self._reading.full_scales:
             self._note(f"{column.label} is in {column.unit}. Its numbers were run as they are.")
             return 1
         self._note(f"{column.label} is in {column.unit}, so {parts:,} was taken as full scale.")
@@ -233,5 +233,5 @@ def table_source(table: Table, reading: Reading) -> Source:
         rate,
         word_bits=reading.input_bits if table.holds_words else None,
         notes=tuple(judge.notes),
-        full_scale=reading.full_scale,
+        full_scales=reading.full_scales,
     )

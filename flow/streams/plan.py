@@ -42,7 +42,7 @@ def _allowed(source: Source, block: Floats) -> tuple[np.ndarray, str]:
         low, high = signed_range(source.word_bits)
         rule = f"an input word is a whole number from {low} to {high}. Correct it"
         return (low <= block) & (block <= high) & (block == np.rint(block)), rule
-    if source.full_scale:
+    if source.full_scales:
         return np.abs(block) <= 1e100, "it must be a finite number. Correct it"
     if source.is_audio:  # audio may pass full scale, as it is lowered to fit
         return np.abs(block) <= 1e6, "full scale runs from -1 to 1. Correct it"
@@ -55,7 +55,7 @@ def _allowed(source: Source, block: Floats) -> tuple[np.ndarray, str]:
 
 def checked(source: Source) -> Source:
     """One whose numbers are in full scale. It refuses any that may not stand in the file."""
-    scale = 2.0 ** (source.word_bits - 1) if source.word_bits else source.full_scale or 1
+    scale = 2.0 ** (source.word_bits - 1) if source.word_bits else source.full_scales or 1
 
     def read(size: int) -> Iterator[Floats]:
         done = 0

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ...model.arrays import Floats
 from ...spec.errors import InputError
+from ...spec.systems import counted
 
 MAX_CHANNELS = 8
 
@@ -21,7 +22,7 @@ class Reading:
     words: bool  # the numbers are input words, as those of an integer array always are
     columns: Sequence[int | str] | None
     sample_rate: float | None
-    full_scale: float | None  # set if the numbers have units, and so may be of any size
+    full_scales: tuple[float, ...]  # of each input, if the numbers have units and may be any size
     can_resample: bool
 
 
@@ -36,7 +37,7 @@ class Source:
     deep: bool = False  # audio of more than 24 bits
     word_bits: int | None = None  # set if the numbers are input words, not parts of full scale
     notes: tuple[str, ...] = ()
-    full_scale: float | None = None
+    full_scales: tuple[float, ...] = ()
 
 
 def check_channels(path: Path, channels: int) -> None:
@@ -44,6 +45,14 @@ def check_channels(path: Path, channels: int) -> None:
         raise InputError(
             f"{path}: has {channels} channels, but the limit is {MAX_CHANNELS}. Pick some with "
             "--columns, or check that each sample has a row of its own."
+        )
+
+
+def check_inputs(source: Source, inputs: int) -> None:
+    if inputs > 1 and source.channels != inputs:
+        raise InputError(
+            f"{source.path}: has {counted(source.channels, 'channel')}, but the design has "
+            f"{inputs} inputs. Give a column for each, or pick them with --columns."
         )
 
 

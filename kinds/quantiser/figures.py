@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...firmware_templates.link import LinkFormat
+from ...firmware_templates.link import MAX_CAN_BYTES, LinkFormat
 from ...model.error_bounds import rounded_down
 from ...spec.systems import counted
 from ..summary import Summary, stages_and_adders
@@ -121,6 +121,12 @@ def _cautions(design: QuantiserDesign) -> list[str]:
             f"An order of {stages} does as well here, so the filter has no more stages than that."
             if stages
             else "No filter does better than plain rounding here, so there is none."
+        )
+    link = link_format(spec, design.latest)
+    if link.is_bare and link.frame_bytes > MAX_CAN_BYTES:
+        notes.append(
+            f"A frame has {link.frame_bytes} bytes, but CAN FD carries {MAX_CAN_BYTES}, so there "
+            "is no DBC file. For CAN, lower link.codes_per_frame or link.max_burst."
         )
     if design.graph and design.graph.widest_word > 32:
         notes.append(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from ...model.loop import Loop
 from ...model.shaper import FloatQuantiser
 from ..playback import AudioFormat, Playback
+from .figures import listed
 from .records import QuantiserDesign
 
 
@@ -12,7 +13,7 @@ class QuantiserPlayback(Playback):
     def __init__(self, design: QuantiserDesign, is_floating: bool) -> None:
         self._design = design
         self._version = design.floating if is_floating else design.latest
-        self.full_scale = float(design.full_scales[0])
+        self.full_scales = tuple(design.full_scales.tolist())
         self.format = AudioFormat(design.spec.sample_rate)
 
     def new_float_loop(self) -> Loop:
@@ -22,9 +23,11 @@ class QuantiserPlayback(Playback):
         return FloatQuantiser(replace(latest, shaper=shaper), self._design.full_scales)
 
     def overload_note(self, count: int, peak: float) -> str:
-        limit = self._design.spec.signal_ranges[0]
+        limits = listed(self._design.spec.signal_ranges)
+        found = f"Its input peaks at {peak * self.full_scales[0]:.4g}, and signal_range is {limits}"
+        if self.inputs > 1:
+            found = f"Its inputs' signal_range is {limits}"
         return (
-            f"The quantiser saturated on {count:,} samples. Its input peaks at "
-            f"{peak * self._design.full_scales[0]:.4g}, and signal_range is {limit:g}. "
+            f"The quantiser saturated on {count:,} samples. {found}. "
             "That range is proved for the closed loop, which a file does not have."
         )

@@ -66,10 +66,12 @@ class QuantiserStructure(Structure[QuantiserDesign]):
         return core_sources(design)
 
     def own_files(self, design: QuantiserDesign) -> dict[str, str]:
+        from ...codegen.dbc import dbc_files
         from .controller.files import control_source
 
         name = design.spec.name
-        return {f"c/{name}_control.c": control_source(design)} if design.built.controller else {}
+        files = {f"c/{name}_control.c": control_source(design)} if design.built.controller else {}
+        return files | dbc_files(name, self.link(design))
 
     def own_file_checks(
         self, design: QuantiserDesign, folder: Path, progress: Progress
