@@ -68,9 +68,8 @@ def _comparison(design: QuantiserDesign) -> list[tuple[str, ...]]:
         rows.append((f"Weighted {spec.objective} error", *errors))
     if design.lmi_bound:
         lmi = "H2 LMI's RMS error" if spec.objective == "rms" else "Star-norm LMI's bound"
-        rows.append(
-            (f"{lmi}{', weighted' if spec.weight else ''}", f"{design.lmi_bound:.4g}", *blank)
-        )
+        lmi += ", full order, weighted" if spec.weight else ", full order"
+        rows.append((lmi, f"{design.lmi_bound:.4g}", *blank))
     _, plain = plain_rounding(design)
     bound = f"{plain.error_bound:.4g}" if plain else "may saturate"
     rows.append(("Bound with plain rounding", bound, *blank))

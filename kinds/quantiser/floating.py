@@ -79,7 +79,7 @@ def floating_design(spec: QuantiserSpec) -> QuantiserDesign:
         ErrorBounds.of_shaper(loop, Shaper.plain(spec.channels))
         question = Question(spec, judged_loop(spec, loop))
         quantiser = question.answer()
-        return design_of(spec, loop, quantiser, question.lmi_bound)
+        return design_of(spec, loop, quantiser, question.lmi_bound(quantiser))
     except UnboundedGainError:
         raise InfeasibleError(
             "the loop is too badly conditioned for its error to be bounded in double precision. "

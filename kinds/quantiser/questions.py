@@ -12,9 +12,10 @@ from ...model.error_bounds import fitted, rounded_up
 from ...model.shaper import Quantiser, Shaper
 from ...spec.errors import InfeasibleError
 from ...spec.tables import MAX_LEVELS
-from ...synth.quantiser.goal import Candidate, Goal, Responses
+from ...synth.quantiser.goal import Candidate, Goal, Norms, Responses
+from ...synth.quantiser.lmi_start import lmi_start
 from ...synth.quantiser.refine import FINE, ROUGH, refined
-from ...synth.quantiser.search import best_fir, best_iir
+from ...synth.quantiser.search import best_fir, best_iir, bettered_from
 from .bounds import exact_bounds
 from .fewest_bits import Sharing, fewest_bits, with_another_bit
 from .keys import QuantiserSpec
@@ -43,7 +44,7 @@ class Question:
     ) -> None:
         """With `steps`, the channels' steps keep those ratios, and norms are for a first of 1."""
         self.spec, self.loop = spec, loop
-        self.lmi_bound: float | None = None  # known after `answer`
+        self._of_lmi: Norms | None = None
         ranges, steps = np.array(spec.signal_ranges), steps or spec.given_steps
         self._has_free_steps = not steps and spec.channels > 1
         units = np.array(steps or ranges / (spec.given_levels or 1))
@@ -83,6 +84,28 @@ class Question:
         search = best_iir if self.spec.filter == "iir" else best_fir
         return search(self.responses, goal, self.spec.order, hints)
 
+    def _with_lmi_start(self, goal: Goal, best: Candidate) -> Candidate:
+        """The LMI needs the ratios of the steps, and takes those of `best`."""
+        if self.spec.filter != "iir":
+            return best
+        loop, order = self.loop.in_steps(self._units * best.steps), self.spec.order
+        in_steps = replace(goal, error_weight=goal.error_weight / best.steps)
+        if not (start := lmi_start(loop, in_steps, self.responses.is_rms, order)):
+            return best
+        self._of_lmi = replace(start.norms, steps=best.steps)
+        return bettered_from(self.responses, goal, order, start.reduced, best)
+
+    def lmi_bound(self, answer: Quantiser) -> float | None:
+        """In the plant's units, if the LMI's own filter keeps to the limits that `answer` had."""
+        if not self._of_lmi:
+            return None
+        spec = self.spec
+        goal = self.goal(answer.levels if spec.given_levels or spec.max_error else None)
+        excess, cost = goal.rank(self._of_lmi)
+        if excess or math.isinf(cost):
+            return None
+        return rounded_up(cost * (spec.given_steps[0] if spec.given_steps else 1.0))
+
     def _candidate(self, quantiser: Quantiser) -> Candidate:
         return Candidate(quantiser.shaper, quantiser.steps / self._units / quantiser.steps[0])
 
@@ -102,9 +125,10 @@ class Question:
         if not self.meets(goal, best := self._search(goal, *hints)):
             room = np.maximum(levels - self._spans, 0.01)
             lean = replace(self._least_error, error_weight=0.0, swing_weight=room.min() / room)
-            if not self.meets(goal, leanest := self._search(lean, best)):
-                raise self._too_few(levels, self.responses.norms(*leanest).swing)
-            best = self._search(goal, leanest)
+            if self.meets(goal, best := self._search(lean, best)):
+                best = self._search(goal, best)
+        if not self.meets(goal, best := self._with_lmi_start(goal, best)):
+            raise self._too_few(levels, self.responses.norms(*best).swing)
         if found := self._fitted(best, levels):
             return found
         raise self._too_few(levels, levels - self._spans)
@@ -128,7 +152,8 @@ class Question:
         )
 
     def _at_steps(self, steps: tuple[float, ...]) -> Quantiser:
-        found = Quantiser(self._search(self.goal(None)).shaper, (), steps)
+        goal = self.goal(None)
+        found = Quantiser(self._with_lmi_start(goal, self._search(goal)).shaper, (), steps)
         levels = self.levels_for(2 * exact_bounds(self.loop, found).delivered - 1)
         if max(levels) > MAX_LEVELS:
             raise InfeasibleError(

@@ -148,3 +148,26 @@ def best_iir(
         if reached > patience + 1 and search.best(reached) is search.best(reached - patience):
             break
     return min([search.best(order), *hints], key=search.rank)
+
+
+def bettered_from(
+    responses: Responses, goal: Goal, order: int, start: StateSpace, best: Candidate
+) -> Candidate:
+    """The refinement of `start`, which is in the steps of `best`, if that is clearly better.
+
+    It stays out of `best_iir`'s pool, where it could displace a start that would have gone further.
+    """
+
+    def rank(candidate: Candidate) -> tuple[float, float]:
+        return goal.rank(responses.norms(*candidate))
+
+    given = Candidate(Shaper.from_state_space(start), best.steps)
+    if not given.shaper.order or given.shaper.radius >= responses.max_radius:
+        return best
+    filled = given.shaper
+    while filled.order < order:
+        filled = filled.with_cancelled(int(np.argmin(filled.lengths)), [0.0])
+    starts = [given, best_numerator(responses, goal, Candidate(filled, best.steps))]
+    rough = min((refined(responses, goal, each, ROUGH) for each in starts if each), key=rank)
+    excess, cost = rank(found := refined(responses, goal, rough, FINE))
+    return found if (excess, cost * (1 + _WORTH_A_STAGE)) < rank(best) else best
