@@ -20,6 +20,7 @@ from frames import (
     random_samples,
     stated_frame,
 )
+from helpers import cli, example, write_keys
 from noiseshaper.codegen.dbc import dbc_text
 from test_link_losses import LINKS
 
@@ -171,3 +172,10 @@ def test_only_a_bare_frame_that_fits_can_has_a_dbc_file():
     assert cantools.database.load_string(dbc_text("core", longest)).messages[0].length == 64
     for link in EIGHT, replace(longest, max_burst=1):
         assert "core.dbc" not in library_files(link)
+
+
+def test_the_summary_says_when_a_frame_is_too_long_for_can(tmp_path):
+    link = {"codes_per_frame": 16, "delay": 15, "max_burst": 2, "framing": "bare"}
+    keys = example("oven", max_error=None, bits=12, order=1, link=link, controller={"kp": 0.3})
+    result = cli("design", write_keys(tmp_path / "spec.toml", keys), "-o", tmp_path / "out")
+    assert "A frame has 73 bytes, but CAN FD carries 64" in result.output
