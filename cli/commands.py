@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import click
 
-from ..firmware_templates.boards import BOARDS
+from ..firmware_templates.boards import APPS, BOARDS
 from ..firmware_templates.protocol import BAUD
 from ..hdl.fpga import BOARD_FILES, EMULATED_BOARDS, TOPS
 from ..spec.errors import NoiseshaperError, ToolError
@@ -196,14 +196,19 @@ def run(
     metavar="FILE",
     help="Your own main.c.  [default: one that answers the hil command]",
 )
+@click.option(
+    "--app",
+    type=click.Choice(APPS),
+    help="One of the two nodes of a control loop, written into DIR/firmware/BOARD-APP.",
+)
 @_json
-def firmware(folder: Path, board: str, main: Path | None) -> None:
+def firmware(folder: Path, board: str, main: Path | None, app: str | None) -> None:
     """Write and compile firmware for the build in DIR, into DIR/firmware/BOARD."""
     from .. import flow
     from . import display
 
     with display.progress_display() as progress:
-        result = flow.firmware(folder, board, main=main, progress=progress)
+        result = flow.firmware(folder, board, main=main, app=app, progress=progress)
     display.show(result, display.firmware_lines(result))
 
 
@@ -238,25 +243,37 @@ def bitstream(folder: Path, board: str, top: str | None) -> None:
 )
 @click.option(
     "--mode",
-    type=click.Choice(["vectors", "loop"]),
-    help="Stream test vectors, or close the loop round the target.  [default: both]",
+    type=click.Choice(["vectors", "loop", "network"]),
+    help="Stream test vectors, close the loop round the target, or run the controller and the "
+    "actuator nodes.  [default: the first two]",
 )
 @click.option("--samples", type=int, help="For each mode.  [default: 4096, and 1000 in the loop]")
 @click.option("--baud", type=int, default=BAUD, show_default=True, help="The port's speed.")
+@click.option("--actuator-port", metavar="URL", help="Network: --port then has the controller.")
+@click.option(
+    "--pattern",
+    metavar="LETTERS",
+    help="Network: each frame's fate in turn. . passes, x drops, d delays and c corrupts it.",
+)
+@click.option("--drop", default=0.0, metavar="P", help="Network: a frame's chance of being lost.")
+@click.option("--delay", default=0.0, metavar="P", help="Network: of coming a frame late.")
+@click.option("--damage", default=0.0, metavar="P", help="Network: of having a bit flipped.")
+@click.option("--burst", type=int, metavar="N", help="Network: the most of those in a row.")
+@click.option("--seed", default=0, metavar="N", help="Network: the seed of those.  [default: 0]")
+@click.option("--cut", metavar="FIRST:COUNT", help="Network: cut the link for these samples.")
+@click.option(
+    "-o",
+    "--output",
+    type=_PATH,
+    metavar="FILE",
+    help="Network: the run's CSV, with a plot beside it.  [default: DIR/hil/network.csv]",
+)
 @_json
-def hil(
-    folder: Path,
-    port: str | None,
-    emulate: str | None,
-    mode: str | None,
-    samples: int | None,
-    baud: int,
-) -> None:
+def hil(folder: Path, **options: Any) -> None:
     """Verify a target that runs the design in DIR, bit for bit, over a serial link."""
     from .. import flow
     from . import display
 
-    options = {"port": port, "emulate": emulate, "mode": mode, "samples": samples, "baud": baud}
     with display.progress_display() as progress:
         result = flow.hil(folder, **options, progress=progress)
     display.show(result, display.hil_lines(result))

@@ -105,11 +105,24 @@ def bitstream_lines(result: "BitstreamResult") -> Iterator[str]:
 
 
 def hil_lines(result: "HilResult") -> Iterator[str]:
+    from ..flow.network.result import NetworkResult
+
     yield f"Target: {result.target}"
     yield from (f"  {mode + ':':<9}{found}" for mode, found in result.modes.items())
     yield from _notes(result.notes)
     verdict = click.style("Verified", fg="green", bold=True)
-    yield f"{verdict}: every code, overload and state equals the fixed-point model's."
+    if not isinstance(result, NetworkResult):
+        yield f"{verdict}: every code, overload and state equals the fixed-point model's."
+        return
+    yield f"Wrote {result.table} and {result.plot.name}."
+    if result.is_within_max_burst:
+        yield (
+            f"{verdict}: every code equals the fixed-point model's, and the simulated plant, "
+            "with the spec's sensors and delay, kept its bound."
+        )
+    else:
+        outside = click.style("Outside the guarantee", fg="yellow", bold=True)
+        yield f"{outside}: every code equals the model's, but the bound does not cover this run."
 
 
 def sweep_lines(result: "SweepResult") -> Iterator[str]:

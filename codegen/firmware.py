@@ -28,6 +28,7 @@ class FirmwareSources:
             "baud": protocol.BAUD,
             "hil": hil_context(identity),
             "link": link,
+            "apps": (),
             **(link_context(identity.graph, link) if link else {}),
         }
 
@@ -54,9 +55,12 @@ class FirmwareSources:
         return self._program("host")
 
     def for_board(self, board: Board) -> Files:
+        return self._buildable(board, self._program(board.folder))
+
+    def _buildable(self, board: Board, program: Files) -> Files:
         processor = board.processor
         files = self._rendered(processor.folder, processor.startup, "memory.ld", board=board)
-        files |= self._rendered("common", "runtime.c") | self._program(board.folder)
+        files |= self._rendered("common", "runtime.c") | program
         return files | self._rendered(
             "common",
             "Makefile",
@@ -76,9 +80,12 @@ class FirmwareSources:
         [text] = self._rendered("common", "timed_steps.c", rows=rows).values()
         return text
 
+    def _node_files_of_library(self) -> Files:
+        return {}
+
     def for_library(self) -> Files:
         files = self._rendered("library", "library.properties", "library.json", "README.md")
-        files |= self._portable("src")
+        files |= self._portable("src") | self._node_files_of_library()
         files |= {path: text.encode() for path, text in dbc_files(self._name, self._link).items()}
         [files[f"src/{self._name}_noiseshaper.h"]] = self._rendered("library", "all.h").values()
         for sketch in ("Hil", "Sender", "Receiver") if self._link else ("Hil", "Output"):

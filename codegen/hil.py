@@ -51,23 +51,31 @@ class Identity:
         )
 
 
+def greeting_rows(identity: Identity) -> list[str]:
+    greeting = [f"0x{byte:02X}" for byte in identity.greeting]
+    return [", ".join(greeting[k : k + 13]) for k in range(0, len(greeting), 13)]
+
+
+def marker_constants() -> dict[str, str]:
+    markers = {kind.name: kind.value for kind in protocol.Type} | {
+        marker: getattr(protocol, marker)
+        for marker in ("END", "ESCAPE", "ESCAPED_END", "ESCAPED_ESCAPE")
+    }
+    return {marker: f"0x{value:02X}" for marker, value in markers.items()}
+
+
 def hil_context(identity: Identity) -> dict[str, Any]:
     graph, state_words = identity.graph, []
     for register in graph.registers:
         state_words.append(f"(uint32_t)state->{register.name}")
         if c_type(register) == "int64_t":
             state_words.append(f"(uint32_t)((uint64_t)state->{register.name} >> 32)")
-    greeting = [f"0x{byte:02X}" for byte in identity.greeting]
-    markers = {kind.name: kind.value for kind in protocol.Type} | {
-        marker: getattr(protocol, marker)
-        for marker in ("END", "ESCAPE", "ESCAPED_END", "ESCAPED_ESCAPE")
-    }
     return {
-        "constants": {marker: f"0x{value:02X}" for marker, value in markers.items()}
+        "constants": marker_constants()
         | {"WORD_BYTES": identity.word_bytes, "CODE_BYTES": identity.code_bytes}
         | {"INPUTS": len(graph.inputs), "OUTPUTS": len(graph.outputs)},
         "word_sign": f"0x{1 << 8 * identity.word_bytes - 1:X}",
-        "greeting": [", ".join(greeting[k : k + 13]) for k in range(0, len(greeting), 13)],
+        "greeting": greeting_rows(identity),
         "state_words": state_words,
         "graph": graph,
         "small_words": [literal(node.high // 8) for node in graph.inputs.values()],

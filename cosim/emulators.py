@@ -68,6 +68,7 @@ class Emulator:
     def _simavr(self, image: Image, library: str, scratch: Path) -> list[str]:
         (scratch / "flash.bin").write_bytes(image.flash)
         context = {"part": self.board.simavr_part, "flash_bytes": self.board.flash.size}
+        context["clock"] = round(self.board.clock)
         (scratch / "uart.c").write_text(render(TEMPLATES / "simavr_uart.c.j2", **context))
         linked = library if Path(library).is_absolute() else f"-l:{library}"
         result = c_compiler().run(["-O2", "-o", "simavr", "uart.c", linked], scratch)

@@ -27,7 +27,7 @@ def _ports_here() -> str:
 
 
 @contextmanager
-def open_port(url: str, baud: int) -> Iterator[Serial]:
+def open_port(url: str, baud: int, flag: str = "--port") -> Iterator[Serial]:
     try:
         port = serial.serial_for_url(url, baud, timeout=_POLL_SECONDS, do_not_open=True)
         # That handler refuses a deadline for writes, and its socket has one of its own.
@@ -45,7 +45,7 @@ def open_port(url: str, baud: int) -> Iterator[Serial]:
             remedy = "Check the URL, such as socket://localhost:7777, and that its server runs."
         elif cause == os.strerror(13):
             remedy = "On Linux, join the group that owns it, often dialout, and log in again."
-        raise InputError(f"--port {url}: cannot be opened ({cause}). {remedy}") from None
+        raise InputError(f"{flag} {url}: cannot be opened ({cause}). {remedy}") from None
     try:
         yield port
     finally:

@@ -110,8 +110,8 @@ def _in_simavr(elf: bytes, emulator: Emulator, steps: int, scratch: Path) -> Ste
     return StepTime(_AVR_CYCLES_A_TICK * ticks, "counted in simavr")
 
 
-def step_time(elf: bytes, board: Board, name: str, steps: int, scratch: Path) -> StepTime:
-    """`elf` is timed_steps.c, which takes that many `steps` of the design `name`."""
+def measured_step_time(elf: bytes, board: Board, steps: int, scratch: Path) -> StepTime | None:
+    """`elf` is timed_steps.c, which takes that many `steps`. None if no emulator can time it."""
     with suppress(ToolError, VerificationError, OSError):
         emulator = Emulator.for_board(board)
         if emulator.simavr_library:
@@ -120,6 +120,13 @@ def step_time(elf: bytes, board: Board, name: str, steps: int, scratch: Path) ->
             image, calls = Image.of(elf, board), traced_calls(elf, board, emulator.qemu, scratch)
             cycles = max(thumb_cycles(image, call) for call in calls[-steps:])
             return StepTime(cycles, "from QEMU's trace and Arm's cycle tables")
+    return None
+
+
+def step_time(elf: bytes, board: Board, name: str, steps: int, scratch: Path) -> StepTime:
+    """Measured if it can be, and else estimated from the step of the design `name`."""
+    if measured := measured_step_time(elf, board, steps, scratch):
+        return measured
     size = len(function_ranges(elf).get(f"{name}_step", ()))
     needed = "simavr" if board.simavr_part else board.qemu[0]
     method = f"estimated from the code's size to within a factor of 2 ({needed} would measure it)"

@@ -22,6 +22,25 @@ class TargetResetError(Exception):
     """The target has lost its state."""
 
 
+def start_session(
+    link: SerialLink, identity: Identity, reflash: str, patience: float | None
+) -> int:
+    """Puts the target at rest, and checks that it runs this design."""
+    # Random, so that no answer from an earlier run can be taken for one of this.
+    request = Message(Type.START, 1 + secrets.randbelow(2**32 - 1), 0)
+    greeting = link.ask(lambda _: request, request.is_answered_by, patience).payload
+    if greeting == identity.greeting:
+        return request.session
+    ours, theirs = identity.name, greeting[1 + IDENTITY_BYTES :][:64]
+    if greeting[:1] != bytes([VERSION]):
+        found = "firmware from another version of noiseshaper"
+    elif theirs == ours.encode():
+        found = f"another build of {ours}"
+    else:
+        found = f"the design {theirs.decode(errors='replace')!r}, not {ours!r}"
+    raise VerificationError(f"{link.label}: wrong firmware: the target runs {found}. {reflash}")
+
+
 class Target:
     """After `start`, this is a Stream whose every answer has been compared with the model."""
 
@@ -34,32 +53,9 @@ class Target:
         self._session = self.position = self._overloads = 0
         self._block = max(identity.max_block // 4, 1)
 
-    def _ours(self, message: Message, *types: Type) -> bool:
-        place = (message.session, message.position)
-        return message.type in types and place == (self._session, self.position)
-
     def start(self, patience: float | None = None) -> None:
-        """Puts the target at rest, and checks that it runs this design."""
-        # Random, so that no answer from an earlier run can be taken for one of this.
-        self._session = 1 + secrets.randbelow(2**32 - 1)
+        self._session = start_session(self._link, self._identity, self._reflash, patience)
         self._state, self.position, self._overloads = self._model.new_state(), 0, 0
-        greeting = self._link.ask(
-            lambda _: Message(Type.START, self._session, 0),
-            lambda message: self._ours(message, Type.STARTED),
-            patience,
-        ).payload
-        if greeting == self._identity.greeting:
-            return
-        ours, theirs = self._identity.name, greeting[1 + IDENTITY_BYTES :][:48]
-        if greeting[:1] != bytes([VERSION]):
-            found = "firmware from another version of noiseshaper"
-        elif theirs == ours.encode():
-            found = f"another build of {ours}"
-        else:
-            found = f"the design {theirs.decode(errors='replace')!r}, not {ours!r}"
-        raise VerificationError(
-            f"{self._link.label}: wrong firmware: the target runs {found}. {self._reflash}"
-        )
 
     def _exchange(self, words: Words) -> bytes:
         """The answer for the first rows of words: as many as the link seems able to carry."""
@@ -71,7 +67,9 @@ class Target:
             block = (word.to_bytes(size, "little", signed=True) for word in sent)
             return Message(Type.STEP, self._session, self.position, b"".join(block))
 
-        answer = self._link.ask(request, lambda each: self._ours(each, Type.STEPPED, Type.LOST))
+        answer = self._link.ask(
+            request, Message(Type.STEP, self._session, self.position).is_answered_by
+        )
         if answer.type == Type.LOST:
             raise TargetResetError
         return answer.payload

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from . import interrupts
 
+CLOCK = 16e6  # in Hz, as the start-up code leaves every board
+APPS = CONTROLLER, ACTUATOR = "controller", "actuator"
+
 
 @dataclass(frozen=True)
 class Processor:
@@ -25,6 +28,20 @@ class Memory:
 
 
 @dataclass(frozen=True)
+class NodeWiring:
+    """What a node's drivers use, by the names on the board."""
+
+    supply: str
+    transmit: str
+    receive: str
+    led: str
+    adc_bits: int
+    adc_pins: tuple[str, ...]
+    pwm_pins: tuple[str, ...]
+    pwm_cycles_a_count: int = 1
+
+
+@dataclass(frozen=True)
 class Board:
     name: str
     title: str
@@ -37,11 +54,12 @@ class Board:
     ram: Memory
     qemu: tuple[str, ...]  # the program, its machine, and the flag that loads an ELF
     qemu_package: str
+    wiring: NodeWiring
     simavr_part: str | None = None
 
     @property
     def folder(self) -> str:
-        """Has the UART driver and the README."""
+        """Has the drivers and the README."""
         return self.name.replace("-", "_")
 
 
@@ -76,12 +94,21 @@ _BOARDS = (
         processor=_CORTEX_M,
         gcc_flags=("-mcpu=cortex-m0", "-mthumb"),
         zig_flags=(*_ZIG_FOR_CORTEX_M, "-mcpu=cortex_m0"),
-        clock=16e6,
+        clock=CLOCK,
         vectors=interrupts.NRF51,
         flash=Memory(0, 256 * 1024),
         ram=Memory(0x2000_0000, 16 * 1024),
         qemu=("qemu-system-arm", "microbit", "-kernel"),
         qemu_package="qemu-system-arm",
+        wiring=NodeWiring(
+            supply="3V",
+            transmit="P14",
+            receive="P15",
+            led="P16, through an LED and 1 kΩ to ground",
+            adc_bits=10,
+            adc_pins=("P0", "P1", "P2", "P3", "P4", "P10"),
+            pwm_pins=("P0", "P1", "P2"),
+        ),
     ),
     Board(
         name="stm32f405",
@@ -89,13 +116,22 @@ _BOARDS = (
         processor=_CORTEX_M,
         gcc_flags=("-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=soft"),
         zig_flags=(*_ZIG_FOR_CORTEX_M, "-mcpu=cortex_m4"),
-        clock=16e6,
+        clock=CLOCK,
         vectors=interrupts.STM32F405,
         # The smallest of the family's flash sizes.
         flash=Memory(0x0800_0000, 512 * 1024),
         ram=Memory(0x2000_0000, 128 * 1024),
         qemu=("qemu-system-arm", "netduinoplus2", "-kernel"),
         qemu_package="qemu-system-arm",
+        wiring=NodeWiring(
+            supply="VDDA",
+            transmit="PB6",
+            receive="PB7",
+            led="PC1, through an LED and 1 kΩ to ground",
+            adc_bits=12,
+            adc_pins=tuple(f"PA{pin}" for pin in range(8)),
+            pwm_pins=("PC6", "PC7", "PC8", "PC9"),
+        ),
     ),
     Board(
         name="arduino-uno",
@@ -103,13 +139,23 @@ _BOARDS = (
         processor=_AVR,
         gcc_flags=("-mmcu=atmega328p", "-DF_CPU=16000000UL"),
         zig_flags=(),
-        clock=16e6,
+        clock=CLOCK,
         vectors=interrupts.ATMEGA328P,
         # The boot loader has the last 512 bytes. The linker knows RAM by an offset of 0x800000.
         flash=Memory(0, 32 * 1024 - 512),
         ram=Memory(0x80_0100, 2 * 1024),
         qemu=("qemu-system-avr", "uno", "-bios"),
         qemu_package="qemu-system-misc",
+        wiring=NodeWiring(
+            supply="5V",
+            transmit="D1",
+            receive="D0",
+            led="D13, the board's own LED",
+            adc_bits=10,
+            adc_pins=tuple(f"A{pin}" for pin in range(6)),
+            pwm_pins=("D9", "D10"),
+            pwm_cycles_a_count=2,  # it counts up and down
+        ),
         simavr_part="atmega328p",
     ),
 )

@@ -8,6 +8,7 @@ from typing import Self
 
 VERSION = 1
 BAUD = 115_200
+BITS_A_BYTE = 10  # with its start and stop bits
 MAX_BLOCK = 32  # words in one request, and codes in one answer
 IDENTITY_BYTES = 12
 
@@ -33,6 +34,11 @@ class Message:
     session: int
     position: int  # samples since the session's start
     payload: bytes = b""
+
+    def is_answered_by(self, other: "Message") -> bool:
+        types = (Type.STARTED,) if self.type == Type.START else (Type.STEPPED, Type.LOST)
+        place = other.session, other.position
+        return other.type in types and place == (self.session, self.position)
 
     def framed(self) -> bytes:
         body = _HEADER.pack(self.type, self.session, self.position) + self.payload

@@ -7,26 +7,26 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..codegen.firmware import Files, FirmwareSources, compiled_sources
+from ..codegen.nodes import NodeSources
 from ..cosim.cross import CrossCompiler, Image
 from ..cosim.sources import Sources, write_files
 from ..cosim.step_timing import StepTime, function_ranges, step_time
 from ..datapath.vectors import varied_words
-from ..firmware_templates.boards import BOARDS, Board
-from ..firmware_templates.protocol import BAUD
+from ..firmware_templates.boards import BOARDS, CONTROLLER, Board
+from ..firmware_templates.protocol import BAUD, BITS_A_BYTE
 from ..kinds.design import AnyDesign
 from ..kinds.progress import Progress
 from ..kinds.registry import structure_of
 from ..kinds.summary import hertz
-from ..spec.errors import InputError
+from ..spec.errors import InfeasibleError, InputError
 from ..spec.text import read_text
 from .folder import changed_files, check_folder
-from .targets import FIRMWARE, identity_of, publish_target
+from .node_findings import BUSY_SHARE
+from .nodes import identity_of, nodes_of
+from .targets import FIRMWARE, publish_target
 
 LIBRARY = "library"
-_MAX_MAIN_CHARACTERS = 1_000_000
-_BITS_A_UART_BYTE = 10
-# Past this share of the processor, a program has little time for anything else.
-_BUSY_SHARE = 0.7
+MAX_SOURCE_CHARACTERS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,14 @@ class FirmwareResult:
     findings: tuple[str, ...] = ()
 
 
+def core_files(design: AnyDesign, folder: Path) -> Files:
+    on_disk = Sources(folder, design.spec.name, design.built.graph)
+    return {name: on_disk.read(f"c/{name}") for name in structure_of(design.spec).c_files(design)}
+
+
 def firmware_sources(design: AnyDesign, folder: Path) -> FirmwareSources:
-    identity = identity_of(design)
-    on_disk = Sources(folder, identity.name, identity.graph)
-    structure = structure_of(design.spec)
-    core = {name: on_disk.read(f"c/{name}") for name in structure.c_files(design)}
-    return FirmwareSources(identity, structure.link(design), core)
+    link = structure_of(design.spec).link(design)
+    return FirmwareSources(identity_of(design), link, core_files(design, folder))
 
 
 def edited_core_notes(design: AnyDesign, folder: Path) -> list[str]:
@@ -58,7 +60,7 @@ def edited_core_notes(design: AnyDesign, folder: Path) -> list[str]:
     ]
 
 
-def _linked(compiler: CrossCompiler, files: Files, board: Board) -> tuple[bytes, str]:
+def linked(compiler: CrossCompiler, files: Files, board: Board) -> tuple[bytes, str]:
     with tempfile.TemporaryDirectory() as scratch:
         write_files(Path(scratch), files)
         return compiler.linked(compiled_sources(files), Path(scratch), board)
@@ -70,7 +72,7 @@ def _timed(
     amplitude = structure_of(design.spec).amplitude(design)
     words = varied_words(design.built.graph, amplitude, 8, seed=1).tolist()
     files = sources.for_board(board) | {"main.c": sources.timed_steps(words)}
-    elf, _ = _linked(compiler, files, board)
+    elf, _ = linked(compiler, files, board)
     with tempfile.TemporaryDirectory() as scratch:
         return step_time(elf, board, design.spec.name, len(words), Path(scratch))
 
@@ -93,10 +95,10 @@ def _speed(design: AnyDesign, board: Board, time: StepTime) -> tuple[float, list
             f"{board.name} is {times} times too slow for the spec's {hertz(wanted)}. Lower the "
             "rate, the order or hardware.input_bits, or use a faster board or an FPGA."
         )
-    elif wanted > _BUSY_SHARE * highest:
+    elif wanted > BUSY_SHARE * highest:
         warnings.append(f"At {hertz(wanted)}, the core takes {wanted / highest:.0%} of the time.")
     if link := structure_of(design.spec).link(design):
-        of_uart = BAUD / _BITS_A_UART_BYTE / link.frame_bytes * link.codes_per_frame
+        of_uart = BAUD / BITS_A_BYTE / link.frame_bytes * link.codes_per_frame
         findings.append(f"At {BAUD} baud, its UART carries the link at up to {_rounded(of_uart)}.")
         if wanted > of_uart:
             warnings.append(
@@ -117,13 +119,39 @@ def _dropped_handlers(compiler: CrossCompiler, files: Files, elf: bytes) -> Iter
             yield name
 
 
+def check_target(target: str) -> None:
+    if target not in (*BOARDS, LIBRARY):
+        raise InputError(f"there is no board {target!r}. Choose {', '.join(BOARDS)} or {LIBRARY}.")
+
+
+def _publish_library(
+    design: AnyDesign, folder: Path, destination: Path, app: str | None
+) -> list[str]:
+    """It has the nodes' sketches if `app` asks for one, or if the controller is generated."""
+    network, notes = structure_of(design.spec).network(design), []
+    if not app and network and network.controller:
+        try:
+            nodes_of(design, app := CONTROLLER)
+        except (InputError, InfeasibleError) as error:
+            app, notes = None, [f"It has no Controller and Actuator sketches, since {error}"]
+    if app:
+        sources = NodeSources(nodes_of(design, app), core_files(design, folder))
+    else:
+        sources = firmware_sources(design, folder)
+    return notes + publish_target(design, destination, sources.for_library(), FIRMWARE, app)
+
+
 def make_firmware(
-    design: AnyDesign, folder: Path, target: str, progress: Progress, main: Path | None = None
+    design: AnyDesign,
+    folder: Path,
+    target: str,
+    progress: Progress,
+    main: Path | None = None,
+    library_app: str | None = None,
 ) -> FirmwareResult:
     """`main` is the user's own program, in place of the one that serves `hil`."""
     name, destination = design.spec.name, folder / "firmware" / target
-    if target not in (*BOARDS, LIBRARY):
-        raise InputError(f"there is no board {target!r}. Choose {', '.join(BOARDS)} or {LIBRARY}.")
+    check_target(target)
     if target == LIBRARY and name.lower() == "arduino":
         raise InputError(f"{folder}: name is {name!r}, which would hide Arduino.h. Choose another.")
     if target == LIBRARY and main:
@@ -132,18 +160,18 @@ def make_firmware(
         raise InputError(
             f"{main}: is in the folder that is written. Move it out, or run make there."
         )
-    own_text = read_text(main, _MAX_MAIN_CHARACTERS) if main else ""
+    own_text = read_text(main, MAX_SOURCE_CHARACTERS) if main else ""
     check_folder(destination, (), FIRMWARE)
-    sources, notes = firmware_sources(design, folder), edited_core_notes(design, folder)
+    notes = edited_core_notes(design, folder)
     if target == LIBRARY:
-        notes += publish_target(design, destination, sources.for_library(), FIRMWARE)
+        notes += _publish_library(design, folder, destination, library_app)
         return FirmwareResult(destination, None, None, None, tuple(notes))
 
-    board = BOARDS[target]
+    board, sources = BOARDS[target], firmware_sources(design, folder)
     compiler, files = CrossCompiler.for_board(board), sources.for_board(board)
     progress(f"Compiling with {compiler.label}")
     files |= {"main.c": own_text.encode()} if main else {}
-    elf, warnings = _linked(compiler, files, board)
+    elf, warnings = linked(compiler, files, board)
     notes += [f"{compiler.label} warns:\n{warnings}"] if warnings else []
     for handler in _dropped_handlers(compiler, files, elf) if main else ():
         notes.append(

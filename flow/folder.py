@@ -85,6 +85,12 @@ def changed_files(folder: Path) -> list[str]:
     ]
 
 
+def is_users(folder: Path, name: str, listing: Listing) -> bool:
+    """Whether the file is there, and the user has written it or changed it."""
+    checksum = _written_before(folder, listing).get(name, "")
+    return (folder / name).is_file() and not _is_intact(folder / name, checksum)
+
+
 def _is_intact(path: Path, checksum: str) -> bool:
     with suppress(OSError):
         return digest(path.read_bytes()) == checksum

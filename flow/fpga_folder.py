@@ -25,7 +25,8 @@ from ..kinds.progress import Progress
 from ..kinds.registry import structure_of
 from ..spec.errors import InfeasibleError, InputError, VerificationError
 from .folder import changed_files, check_folder
-from .targets import FPGA, identity_of, publish_target
+from .nodes import identity_of
+from .targets import FPGA, publish_target
 
 _SEEDS = 4
 # Below this share of the wanted clock, another seed seldom meets timing.

@@ -24,17 +24,18 @@ from ..kinds.registry import structure_of
 from ..model.arrays import Words
 from ..spec.errors import InputError, VerificationError
 from .firmware_folder import edited_core_notes, firmware_sources, make_firmware
-from .targets import identity_of
+from .nodes import identity_of
 
 HOST = "host"
 EMULATED = (*BOARDS, *EMULATED_BOARDS, HOST)
-MODES = ("vectors", "loop")
+NETWORK = "network"
+MODES = ("vectors", "loop", NETWORK)
 SAMPLES = (64, 1_000_000)
 BAUDS = (2400, 12_000_000)
 _DEFAULT_SAMPLES = {"vectors": 4096, "loop": 1000}
 _MOST_RESETS = 3
 # An emulator on a busy machine can take long to start.
-_EMULATOR_PATIENCE = 10.0
+EMULATOR_PATIENCE = 10.0
 
 Trial = Callable[[Stream, int], tuple[bool, str]]
 
@@ -57,7 +58,7 @@ class HilRequest:
         if self.emulate and self.emulate not in EMULATED:
             raise InputError(f"there is no emulator for {self.emulate!r}. Choose from {boards}.")
         if self.mode not in (None, *MODES):
-            raise InputError(f"there is no mode {self.mode!r}. Choose {' or '.join(MODES)}.")
+            raise InputError(f"there is no mode {self.mode!r}. Choose from {', '.join(MODES)}.")
         for flag, value, (least, most) in (
             ("--samples", self.samples, SAMPLES),
             ("--baud", self.baud, BAUDS),
@@ -95,6 +96,19 @@ def _trials(design: AnyDesign, request: HilRequest) -> dict[str, Trial]:
     return {mode: trial for mode, trial in trials.items() if request.mode in (None, mode)}
 
 
+def emulated_image(
+    emulator: Emulator, elf: Path, scratch: Path, flags: str
+) -> tuple[list[str], str]:
+    """The command that runs it, and what to call it. `firmware` makes it with `flags`."""
+    try:
+        return emulator.command(elf.read_bytes(), scratch), f"{elf} in {emulator.label}"
+    except (OSError, ValueError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise VerificationError(
+            f"{elf}: cannot run on {emulator.board.name}: {cause}. Run firmware, with {flags}."
+        ) from None
+
+
 def _emulated(
     design: AnyDesign, request: HilRequest, scratch: Path, notes: list[str], progress: Progress
 ) -> tuple[list[str], str]:
@@ -115,13 +129,7 @@ def _emulated(
     if not elf.exists():
         notes.append(f"There was no firmware yet, so it was made in {elf.parent}.")
         notes += make_firmware(design, folder, board.name, progress).notes
-    try:
-        return emulator.command(elf.read_bytes(), scratch), f"{elf} in {emulator.label}"
-    except (OSError, ValueError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error
-        raise VerificationError(
-            f"{elf}: cannot run on {board.name}: {cause}. Run firmware, with --board {board.name}."
-        ) from None
+    return emulated_image(emulator, elf, scratch, f"--board {board.name}")
 
 
 class _Session:
@@ -172,7 +180,7 @@ def run_hil(design: AnyDesign, request: HilRequest, progress: Progress) -> HilRe
             port = stack.enter_context(running(command, scratch))
         session = _Session(design, request, link := SerialLink(port, label), progress)
         progress("Waiting for the target")
-        session.target.start(_EMULATOR_PATIENCE if request.emulate else None)
+        session.target.start(EMULATOR_PATIENCE if request.emulate else None)
         found = {
             mode: session.run(mode, trial, request.samples or _DEFAULT_SAMPLES[mode])
             for mode, trial in trials.items()

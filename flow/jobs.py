@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from ..firmware_templates.boards import CONTROLLER
 from ..firmware_templates.protocol import BAUD
 from ..hdl.fpga import TOPS
 from ..hdl.fpga.board_files import load_board
@@ -128,14 +129,30 @@ def run(
 
 
 def firmware(
-    folder: str | Path, board: str, *, main: str | Path | None = None, progress: Progress = silent
+    folder: str | Path,
+    board: str,
+    *,
+    main: str | Path | None = None,
+    app: str | None = None,
+    progress: Progress = silent,
 ) -> "FirmwareResult":
     """Writes and compiles a board's firmware, or the Arduino library, in a build's folder."""
-    stored, _ = load_build(Path(folder), "make firmware of")
-    from .firmware_folder import make_firmware
+    if main and app:
+        raise InputError(
+            f"{main}: --app has a main.c of its own. Leave out --main, and edit read_sensors.c or "
+            "drive_actuator.c in the node's folder."
+        )
+    stored, _ = load_build(folder := Path(folder), "make firmware of")
+    from .firmware_folder import LIBRARY, make_firmware
+    from .node_folder import make_node
+    from .nodes import check_app
 
-    with naming(Path(folder)):
-        return make_firmware(stored, Path(folder), board, progress, Path(main) if main else None)
+    with naming(folder):
+        if app is not None:
+            check_app(stored, app, folder)
+        if app is not None and board != LIBRARY:
+            return make_node(stored, folder, board, app, progress)
+        return make_firmware(stored, folder, board, progress, Path(main) if main else None, app)
 
 
 def bitstream(
@@ -161,16 +178,40 @@ def hil(
     mode: str | None = None,
     samples: int | None = None,
     baud: int = BAUD,
+    actuator_port: str | None = None,
+    pattern: str | None = None,
+    drop: float = 0.0,
+    delay: float = 0.0,
+    damage: float = 0.0,
+    burst: int | None = None,
+    seed: int = 0,
+    cut: str | None = None,
+    output: str | Path | None = None,
     progress: Progress = silent,
 ) -> "HilResult":
     """Verifies a real or an emulated target over a serial link, as the `hil` command does."""
-    from .hardware_loop import HilRequest, run_hil
+    from ..cosim.link_faults import Faults
+    from .hardware_loop import NETWORK, HilRequest, run_hil
 
-    request = HilRequest(Path(folder), port, emulate, mode, samples, baud)
+    request = HilRequest(folder := Path(folder), port, emulate, mode, samples, baud)
     request.check()
-    stored, _ = load_build(Path(folder), "compare a target with")
-    with naming(Path(folder)):
-        return run_hil(stored, request, progress)
+    faults = Faults(pattern, drop, delay, damage, burst, seed, cut)
+    if mode != NETWORK and (actuator_port or output or faults != Faults()):
+        raise InputError(
+            "--actuator-port, -o and the link's faults are for --mode network. Add it."
+        )
+    stored, _ = load_build(folder, "compare a target with")
+    if mode != NETWORK:
+        with naming(folder):
+            return run_hil(stored, request, progress)
+    from .network.job import NetworkRequest, run_network
+    from .nodes import check_app
+
+    both = NetworkRequest(request, actuator_port, faults, Path(output) if output else None)
+    both.check()
+    with naming(folder):
+        check_app(stored, CONTROLLER, folder)
+        return run_network(stored, both, progress)
 
 
 def sweep(

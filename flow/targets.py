@@ -1,12 +1,16 @@
 """The folders that `firmware` and `bitstream` add to a build. Each knows the design it is of."""
 
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from ..codegen.hil import Identity
+from ..firmware_templates.boards import APPS
 from ..kinds.design import AnyDesign
-from ..spec.errors import InputError
+from ..spec.errors import InfeasibleError, InputError
 from .folder import Listing, own_listing, publish_listed
+from .nodes import identity_of, nodes_of
 
 FIRMWARE, FPGA = (
     own_listing(file, "design", "copy the build to another folder")
@@ -14,26 +18,38 @@ FIRMWARE, FPGA = (
 )
 
 
-def identity_of(design: AnyDesign) -> Identity:
-    assert design.graph, "only a built design has a target"
-    return Identity(design.spec.name, design.graph, design.io)
+def _digest(design: AnyDesign, app: str | None) -> str:
+    return (nodes_of(design, app).identity(app) if app else identity_of(design)).digest.hex()
 
 
 def publish_target(
-    design: AnyDesign, destination: Path, files: Mapping[str, bytes], listing: Listing
+    design: AnyDesign,
+    destination: Path,
+    files: Mapping[str, bytes],
+    listing: Listing,
+    app: str | None = None,
 ) -> list[str]:
-    return publish_listed(destination, files, listing, {"design": identity_of(design).digest.hex()})
+    """With `app`, the target also depends on the controller, the link and the actuator."""
+    mark = {"design": _digest(design, app)} | ({"app": app} if app else {})
+    return publish_listed(destination, files, listing, mark)
+
+
+def _is_current(design: AnyDesign, mark: Mapping[str, Any]) -> bool:
+    with suppress(InputError, InfeasibleError):
+        return bool(design.graph) and mark["design"] == _digest(design, mark.get("app"))
+    return False
 
 
 def stale_target_notes(design: AnyDesign, folder: Path) -> list[str]:
-    notes, current = [], identity_of(design).digest.hex() if design.graph else None
+    notes = []
     for parent, listing, job in (("firmware", FIRMWARE, "firmware"), ("fpga", FPGA, "bitstream")):
         for target in sorted((folder / parent).glob("*")):
             try:
-                made_for = listing.read(target)["design"]
+                mark = listing.read(target)
             except InputError:
                 continue
-            if made_for != current:
-                again = f", with --board {target.name}" if listing is FIRMWARE else ""
+            if not _is_current(design, mark):
+                flags = re.sub(f"-({'|'.join(APPS)})$", r" --app \1", target.name)
+                again = f", with --board {flags}" if listing is FIRMWARE else ""
                 notes.append(f"{target} is of the earlier design. Run {job} again{again}.")
     return notes
