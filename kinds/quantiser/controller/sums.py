@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from ....datapath.builder import Builder, Value
 from ....datapath.digits import cheapest_between, describe_sum, round_to_bits, split_binary
+from ....datapath.node import MAX_WORD_BITS
 
 _PRODUCT_BITS = 31
 # With fewer bits than this to a piece, one product of 64 bits is the cheaper.
@@ -39,8 +40,9 @@ def fraction_for(tolerance: float, terms: int) -> int:
 
 
 def _pieces(factor: float, width: int) -> Iterator[float]:
-    """Parts that add up to the factor, each short enough for a product of 32 bits."""
+    """Parts that add up to the factor, each short enough for a product of 32 bits, or else 64."""
     room = _PRODUCT_BITS - width
+    room = room if room >= _LEAST_PIECE_BITS else MAX_WORD_BITS - 1 - width
     while room >= _LEAST_PIECE_BITS and abs(split_binary(factor)[0]).bit_length() > room:
         yield (piece := round_to_bits(factor, room))
         factor -= piece
