@@ -14,9 +14,9 @@ each longer chain. That is the observer canonical form, which almost every R of 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import accumulate, pairwise, product
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -28,6 +28,29 @@ from .linear import roots_of_loop
 from .matrix_fraction import fraction_of, with_common_roots
 from .shaper_kernels import run_stages, run_transposed
 from .transfer import Transfer
+
+
+class _Chains(NamedTuple):
+    """What follows from the chains alone. A search makes thousands of shapers that share it."""
+
+    stages_of: list[range]
+    mixed_pairs: list[tuple[int, int]]
+    holds: Floats
+    takes_next: Floats
+    heads: Floats  # picks each chain's x[1]
+    transition: Floats
+
+
+@cache
+def _chains_of(lengths: tuple[int, ...], accumulators: int) -> _Chains:
+    stages_of = [range(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
+    pairs = product(range(len(lengths)), repeat=2)
+    mixed = [(own, other) for own, other in pairs if lengths[other] > lengths[own]]
+    following = np.concatenate([np.arange(length)[::-1] for length in lengths])
+    holds, takes_next = (following < accumulators).astype(float), (following > 0).astype(float)
+    heads = np.array([np.isin(range(holds.size), stages[:1]) for stages in stages_of], float)
+    transition = np.diag(holds) + takes_next[:, None] * np.eye(holds.size, k=1)
+    return _Chains(stages_of, mixed, holds, takes_next, heads, transition)
 
 
 @dataclass(frozen=True)
@@ -120,35 +143,31 @@ class Shaper:
         return not self.accumulators and not any(self.backward)
 
     @cached_property
+    def _chains(self) -> _Chains:
+        return _chains_of(self.lengths, self.accumulators)
+
+    @property
     def stages_of(self) -> list[range]:
         """The indices of each channel's stages."""
-        return [range(*ends) for ends in pairwise(accumulate(self.lengths, initial=0))]
+        return self._chains.stages_of
 
-    @cached_property
+    @property
     def mixed_pairs(self) -> list[tuple[int, int]]:
         """Each channel, with each that has a longer chain."""
-        pairs = product(range(self.channels), repeat=2)
-        return [(own, other) for own, other in pairs if self.lengths[other] > self.lengths[own]]
+        return self._chains.mixed_pairs
 
-    @cached_property
-    def _stages_after(self) -> Words:
-        """For each stage, how many follow it in its chain."""
-        return np.concatenate([np.arange(length)[::-1] for length in self.lengths])
-
-    @cached_property
+    @property
     def holds(self) -> Floats:
-        return (self._stages_after < self.accumulators).astype(float)
+        return self._chains.holds
 
-    @cached_property
+    @property
     def takes_next(self) -> Floats:
-        return (self._stages_after > 0).astype(float)
+        return self._chains.takes_next
 
     @cached_property
     def picks(self) -> Floats:
         """The matrix C, in e = w + C x."""
-        picks = np.zeros((self.channels, self.order))
-        for channel, stages in enumerate(self.stages_of):
-            picks[channel, stages[:1]] = 1
+        picks = self._chains.heads.copy()
         for (own, other), share in zip(self.mixed_pairs, self.mixing, strict=False):
             picks[own, self.stages_of[other][0]] = share
         return picks
@@ -163,7 +182,7 @@ class Shaper:
 
     def by_stage(self, coefficients: tuple[float, ...]) -> Floats:
         """n or d, with a row for each stage and a column for each channel."""
-        return np.reshape(coefficients, (self.order, self.channels))
+        return np.array(coefficients, float).reshape(-1, self.channels)
 
     @property
     def free_coefficients(self) -> Floats:
@@ -171,11 +190,9 @@ class Shaper:
         return np.array([*self.forward, *(() if self.is_fir else self.backward), *self.mixing])
 
     def with_coefficients(self, free: Floats) -> Self:
-        forward, backward, mixing = np.split(
-            free, [len(self.forward), free.size - len(self.mixing)]
-        )
-        backward = backward if backward.size else self.backward
-        return self.of(self.accumulators, forward, backward, self.chains, mixing)
+        values, count, end = tuple(free.tolist()), len(self.forward), free.size - len(self.mixing)
+        backward = values[count:end] or self.backward
+        return type(self)(self.accumulators, values[:count], backward, self.chains, values[end:])
 
     def with_accumulators(self, count: int) -> Self:
         """The same R. A shaper whose stages are all of one sort can be given any others."""
@@ -191,7 +208,7 @@ class Shaper:
             return np.concatenate([in_delta[:held], _shifted(in_delta[held:], -1)[:-1]])[::-1]
 
         def converted(coefficients: tuple[float, ...]) -> Floats:
-            rows = self.by_stage(coefficients).astype(float)
+            rows = self.by_stage(coefficients)
             for (own, stages), other in product(enumerate(self.stages_of), range(self.channels)):
                 rows[stages, other] = of_chain(rows[stages, other], self.leading[own, other])
             return rows
@@ -201,8 +218,7 @@ class Shaper:
         )
 
     def _transition(self, coefficients: tuple[float, ...]) -> Floats:
-        chain = np.diag(self.holds) + self.takes_next[:, None] * np.eye(self.order, k=1)
-        return chain - self.by_stage(coefficients) @ self.picks
+        return self._chains.transition - self.by_stage(coefficients) @ self.picks
 
     def _roots(self, coefficients: tuple[float, ...]) -> Complexes:
         if not self.order:

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 from ...model.arrays import Floats
 from ...model.shaper import Shaper
 from .goal import Candidate, Goal, PerChannel, Responses
-from .slopes import gradient, sensitivity
+from .slopes import sensitivity, smoothed_norm
 
 # The solver meets a limit only to its tolerance.
 _INSIDE = 1 - 2e-6
@@ -53,7 +53,7 @@ class _Neighbourhood:
         self._responses = responses = responses.in_steps(start.steps)
         self._goal, self._start, self._moves_poles = goal, start, not shaper.is_fir
         self._outputs, self._free = len(responses.outputs), shaper.free_coefficients.size
-        time = np.arange(1.0, responses.length + 1)[:, None]
+        time = np.arange(1.0, responses.length + 1)
         shares = smoothing / time / (1 / time).sum() / responses.channels
         self._rows = [
             (row, (size * shares) ** 2) for row, size in responses.rows(shaper, with_gain)
@@ -78,20 +78,13 @@ class _Neighbourhood:
 
     def _norm(self, shaper: Shaper, factors: Floats, index: int) -> Floats:
         """The smoothed norm of one row through R, followed by its gradient."""
-        row, floors = self._rows[index]
-        basis = shaper.basis_responses(row)
-        response = basis @ (shaper.numerator * factors)
-        if index < self._outputs and self._responses.is_rms:
-            value = np.linalg.norm(response)
-            slope = response / value
-        else:
-            if index >= self._outputs:
-                response[0] = 0  # the leading I of R and of (I + G) R is left out
-            sizes = np.sqrt(response * response + floors)
-            value, slope = sizes[int(index >= self._outputs) :].sum(), response / sizes
-        by_shaper = gradient(shaper, basis, slope * factors, self._moves_poles) @ self._whitening
-        by_steps = np.diag(slope.T @ response) @ self._logs
-        return np.concatenate([[value], by_shaper, by_steps])
+        # The leading I of R and of (I + G) R is left out.
+        (row, floors), first = self._rows[index], int(index >= self._outputs)
+        floors = floors[:0] if self._responses.is_rms and not first else floors
+        norm, by_shaper, by_logs = smoothed_norm(
+            shaper, row, floors, first, factors, self._moves_poles
+        )
+        return np.concatenate([[norm], by_shaper @ self._whitening, by_logs @ self._logs])
 
     def _per_step(self, norms: Floats, factors: Floats) -> Floats:
         """Norms with their gradients, each over its channel's factor. Channels come last."""

@@ -5,27 +5,64 @@ v dm times the response of the x[1] that m takes a share of.
 """
 
 import numpy as np
+from numba import njit
 
 from ...model.arrays import Floats
 from ...model.shaper import Shaper
+from ...model.shaper_kernels import run_stages, run_transposed
 from .goal import Responses, through, triangle_of
 
 # How much a move of the poles, or of the mixing, counts where it changes no norm.
 _DAMPING = 0.3
 
 
-def gradient(shaper: Shaper, basis: Floats, slope: Floats, moves_poles: bool) -> Floats:
-    """That of the sum of `slope` times t R, by running R backwards in time."""
-    v, states = basis[:, : shaper.channels], basis[:, shaper.channels :]
-    parts = [(states.T @ slope).ravel()]
-    if moves_poles or shaper.mixing:
-        adjoint = shaper.filtered(slope[::-1])[::-1].copy()
-        if moves_poles:
-            parts.append(-(states.T @ adjoint).ravel())
-        if shaper.mixing:
-            by_pick = v.T @ (adjoint - slope) @ shaper.leading.T
-            parts.append(np.array([by_pick[pair] for pair in shaper.mixed_pairs]))
-    return np.concatenate(parts)
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+def _smoothed_norm(
+    row: Floats, floors: Floats, first: int, stages: Floats, picks: Floats, factors: Floats
+) -> tuple[float, Floats, Floats, Floats]:
+    """The norm from sample `first` on; its slopes by each factor's logarithm; and the products of
+    v and s with its slopes by t R, and with those after R has run over them backwards in time."""
+    (channels, order), length = picks.shape, len(row)
+    basis, response = run_transposed(row, stages, picks), np.zeros((length, channels))
+    for k in range(first, length):
+        for c in range(channels):
+            total = basis[k, c]
+            for i in range(order):
+                total += basis[k, channels + i] * stages[i, 2 + c]
+            response[k, c] = total * factors[c]
+    whole = 0.0 if floors.size else np.sqrt((response * response).sum())
+    norm, by_logs, backwards = whole, np.zeros(channels), np.zeros((length, channels))
+    for c in range(channels):
+        for k in range(first, length):
+            size = whole
+            if floors.size:
+                size = np.sqrt(response[k, c] ** 2 + floors[k])
+                norm += size
+            slope = response[k, c] / size
+            by_logs[c] += slope * response[k, c]
+            backwards[length - 1 - k, c] = slope * factors[c]
+    adjoint = np.empty((length, channels))
+    run_stages(backwards, stages, picks, np.zeros(order + 1), np.zeros(0), adjoint)
+    products = np.hstack((backwards, adjoint))[::-1].copy().T @ basis
+    return norm, by_logs, products[:channels].T, products[channels:].T
+
+
+def smoothed_norm(
+    shaper: Shaper, row: Floats, floors: Floats, first: int, factors: Floats, moves_poles: bool
+) -> tuple[float, Floats, Floats]:
+    """A norm of y = t R diag(`factors`), with its gradients by R and by the factors' logarithms.
+
+    It is the sum of sqrt(y^2 + `floors`) from sample `first` on. With no floors, it is the l2 norm.
+    """
+    channels = shaper.channels
+    norm, by_logs, direct, adjoint = _smoothed_norm(
+        row, floors, first, shaper.table, shaper.picks, factors
+    )
+    parts = [direct[channels:], -adjoint[channels:]][: 1 + moves_poles]
+    if shaper.mixing:
+        by_pick = (adjoint - direct)[:channels] @ shaper.leading.T
+        parts.append(np.array([by_pick[pair] for pair in shaper.mixed_pairs]))
+    return norm, np.concatenate(parts, axis=None), by_logs
 
 
 def _jacobians(shaper: Shaper, row: Floats) -> list[Floats]:
