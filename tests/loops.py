@@ -116,7 +116,7 @@ def _regulator(a, b, effort):
     return -linalg.solve(effort + b.T @ cost @ b, b.T @ cost @ a)
 
 
-def _under_state_feedback(rng, inputs=1):
+def under_state_feedback(rng, inputs=1):
     states, period = rng.integers(inputs, 5), float(rng.choice([0.02, 0.05, 0.2]))
     a, b = rng.normal(size=(states, states)), rng.normal(size=(states, inputs))
     c = rng.normal(size=(rng.integers(1, 3), states))
@@ -128,7 +128,7 @@ def _under_state_feedback(rng, inputs=1):
 
 def _under_an_observer(rng, inputs):
     """The same, with the state estimated from the outputs. That controller may be unstable."""
-    loop = _under_state_feedback(rng, inputs)
+    loop = under_state_feedback(rng, inputs)
     a, b, c, _ = sampled_plant(loop["plant"])
     gains, correction = np.array(loop["controller"]["state_feedback"]), _regulator(a.T, c.T, 1).T
     law = a + b @ gains + correction @ c, correction, gains, np.zeros((inputs, len(c)))
@@ -157,7 +157,7 @@ def _under_output_feedback(rng):
 def random_spec(seed):
     """A stable loop, with any of the three questions."""
     rng = np.random.default_rng(seed)
-    while not _settles(loop := rng.choice([_under_state_feedback, _under_output_feedback])(rng)):
+    while not _settles(loop := rng.choice([under_state_feedback, _under_output_feedback])(rng)):
         pass
     size, is_fir = float(10 ** rng.uniform(-2, 2)), rng.random() < 0.3
     plain = np.abs(responses_to_an_error(loop, 1000)[1]).sum(axis=1).max() * size
@@ -185,7 +185,7 @@ def random_network(seed):
     inputs, per_frame = int(rng.choice([1, 1, 2, 3])), int(rng.choice([1, 1, 2]))
     link = {"codes_per_frame": per_frame, "delay": per_frame - 1 + int(rng.integers(2))}
     link |= {"max_burst": int(rng.integers(3)), "framing": str(rng.choice(["bare", "serial"]))}
-    forms = [_under_state_feedback, _under_an_observer]
+    forms = [under_state_feedback, _under_an_observer]
     forms += [lambda rng, _: _under_output_feedback(rng)] * (2 if inputs == 1 else 0)
     form = forms[rng.integers(len(forms))]
     while not _settles(loop := form(rng, inputs) | {"link": link}):

@@ -10,13 +10,13 @@ from ...model.gains import StateSpace
 from ...model.shaper import Shaper
 from .convex import best_numerator
 from .goal import Candidate, Goal, Responses
-from .refine import FINE, ROUGH, refined, with_least_steps
+from .refine import FINE, ROUGH, Round, refined, with_least_steps
 
 LONG_FIR = 48
 # How many designs of each order go on to the next.
 _KEPT = 2
-# How many starts of each order go on after their first round. One channel has fewer than this.
-_PROMISING = 22
+# Several channels have many starts. Each gets a short trial, and this many go on.
+_TRIAL, _PROMISING = (Round(0.05, 15),), 6
 # A further stage must lower the cost by this share, or the hardware is better without it.
 _WORTH_A_STAGE = 2e-4
 
@@ -117,13 +117,13 @@ class _OrderSearch:
 
     def add_order(self, hints: Sequence[Candidate]) -> None:
         responses, goal, order = self.responses, self.goal, len(self.best_by_order)
-        starts = [*self._from_programs(order), *self._from_lower_orders(order)]
+        grown = [*self._from_lower_orders(order)]
+        if responses.channels > 1:
+            tried = (refined(responses, goal, start, _TRIAL) for start in grown)
+            grown = sorted(tried, key=self.rank)[:_PROMISING]
+        starts = [*self._from_programs(order), *grown]
         starts += [hint for hint in hints if hint.shaper.order == order]
-        rounds = ROUGH
-        if len(starts) > _PROMISING:
-            tried = (refined(responses, goal, start, ROUGH[:1]) for start in starts)
-            starts, rounds = sorted(tried, key=self.rank)[: _PROMISING // 2], ROUGH[1:]
-        rough = (refined(responses, goal, start, rounds) for start in starts)
+        rough = (refined(responses, goal, start, ROUGH) for start in starts)
         fine = (refined(responses, goal, each, FINE) for each in self._best_of(rough, _KEPT + 1))
         self.best_by_order.append(self._best_of(fine, _KEPT))
 
