@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from helpers import example, write_keys
-from loops import under_state_feedback, responses_to_an_error
+from loops import responses_to_an_error, under_state_feedback
 from noiseshaper import flow
 from noiseshaper.model.shaper import Shaper
 from noiseshaper.spec.errors import InfeasibleError

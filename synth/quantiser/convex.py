@@ -68,7 +68,7 @@ def best_numerator(responses: Responses, goal: Goal, start: Candidate) -> Candid
         parts = [matrix[:, k] * t[k] + whitened @ change[:, k] for k in range(channels)]
         return cp.norm(cp.hstack(parts), power)
 
-    constraints = [norm(each, 1 + responses.is_rms) <= error for each in errors]
+    constraints: list[cp.Constraint] = [norm(x, 1 + responses.is_rms) <= error for x in errors]
     constraints += [norm(each) <= swing[k] for k, each in enumerate(link)]
     if math.isfinite(goal.max_error):
         constraints.append(error <= goal.max_error / scale * t[0])
