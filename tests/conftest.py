@@ -72,5 +72,10 @@ def pendulum_copy(pendulum, tmp_path):
 
 
 @pytest.fixture
+def network_copy(network, tmp_path):
+    return shutil.copytree(network, tmp_path / "build")
+
+
+@pytest.fixture
 def spec_file(tmp_path):
     return lambda **keys: write_spec(tmp_path / "spec.toml", **keys)

@@ -10,6 +10,7 @@ from noiseshaper.codegen.c import c_files
 from noiseshaper.cosim.sources import write_files
 from noiseshaper.flow.firmware_folder import firmware_sources
 from noiseshaper.flow.result import Result
+from noiseshaper.flow.store import design_json
 from noiseshaper.kinds.progress import silent
 from noiseshaper.kinds.quantiser.structure import STRUCTURE
 from noiseshaper.kinds.registry import parse_spec
@@ -21,12 +22,19 @@ def designed(keys):
     return design
 
 
-def compiled(design, folder):
-    """The library and the keys of design.json, as `build` makes them, without the Verilog."""
+def written(design, folder):
+    """A build without its Verilog, its report and its checks of the files."""
     texts = STRUCTURE.own_files(design)
     for core in (STRUCTURE.core(design), *(core for core, _ in STRUCTURE.other_cores(design))):
         texts |= {f"c/{name}": text for name, text in c_files(core, []).items()}
+    texts["design.json"] = design_json(design, {})
     write_files(folder, {name: text.encode() for name, text in texts.items()})
+    return folder
+
+
+def compiled(design, folder):
+    """The library and the keys of design.json, as `build` makes them."""
+    written(design, folder)
     write_files(folder, firmware_sources(design, folder).for_library())
     sources = [*(folder / "c").glob("*.c"), folder / f"src/{design.spec.name}_link.c"]
     return shared_library(sources, folder / "nodes.so"), Result.of(design, None).data

@@ -183,7 +183,7 @@ def sketch_elf(build, sketch):
     (rival / f"{stored(build)['name']}.h").write_text("#error this is the core's header\n")
     flags += ["-I", rival, "-I", core, "-I", ARDUINO / "variants/standard", "-I", library / "src"]
     parts = ["main.cpp", "HardwareSerial.cpp", "HardwareSerial0.cpp", "Print.cpp", "abi.cpp"]
-    parts += ["wiring.c", "wiring_digital.c", "hooks.c"]
+    parts += ["wiring.c", "wiring_digital.c", "wiring_analog.c", "hooks.c"]
     program = build / "sketch.cpp"
     program.write_text(f'#include <Arduino.h>\n#include "{library}/examples/{sketch}/{sketch}.ino"')
     checked = ["-Wall", "-Wextra", "-Werror", "-c", "-o", build / "sketch.o"]
