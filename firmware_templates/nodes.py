@@ -131,15 +131,19 @@ class Schedule:
         return max(self.spare_samples - math.ceil(self.transit_beats / self.sample_beats), 0)
 
     @property
+    def transport_samples(self) -> int:
+        """From a sample of the controller's to the tick at which the actuator has its frame."""
+        return self.spare_samples - self.padding
+
+    @property
     def sending_beat(self) -> int:
         """The controller waits until then, so that the actuator's tick falls on its own."""
-        spare_beats = (self.spare_samples - self.padding) * self.sample_beats
-        return max(spare_beats - self.transit_beats, 0)
+        return max(self.transport_samples * self.sample_beats - self.transit_beats, 0)
 
     def excess_latency(self, computing_cycles: int) -> float:
         """From sensing to acting, beyond the delay that the loop was designed for, in samples."""
         sent = max(computing_cycles / self.beat_cycles, self.sending_beat)
-        return (sent + self.transit_beats) / self.sample_beats + self.padding - self.spare_samples
+        return (sent + self.transit_beats) / self.sample_beats - self.transport_samples
 
     @property
     def watchdog_doublings(self) -> int:

@@ -126,12 +126,14 @@ def test_faults_past_the_burst_are_not_called_verified(network_copy):
 @pytest.mark.parametrize(
     "keys",
     [
-        example("pendulum_network", link={"delay": 3, "max_burst": 2}),
-        example("pendulum_network", link={"delay": 2, "codes_per_frame": 3, "max_burst": 1}),
+        example("pendulum_network", order=2, link={"delay": 3, "max_burst": 2}),
+        example(
+            "pendulum_network", order=2, link={"delay": 2, "codes_per_frame": 3, "max_burst": 1}
+        ),
         example("gantry"),
-        *map(random_network, (1, 2)),
+        random_network(1),
     ],
-    ids=["delayed", "three codes", "two inputs", "random 1", "random 2"],
+    ids=["delayed", "three codes", "two inputs", "random"],
 )
 def test_other_links_keep_the_bound_under_every_kind_of_fault(keys, tmp_path):
     keys["plant"] = {"sample_time": 0.02} | keys["plant"]

@@ -1,6 +1,7 @@
 """Steps both nodes round the plant, and compares all that they answer with the model."""
 
 import struct
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -58,6 +59,7 @@ class NetworkLoop:
         self._input_lsbs = [each.lsb for each in nodes.inputs]
         self._outputs, self._state = len(network.error_bounds), np.zeros(len(self._plant.a))
         self._report, self._is_covered = b"", True
+        self._on_the_wire = deque[list[bytes]]([[]] * nodes.schedule.transport_samples)
         self.whole_delay = network.delay + nodes.link.lateness
         self.course = Course()
 
@@ -118,8 +120,9 @@ class NetworkLoop:
 
     def _carry(self, packet: bytes, fate: Fate) -> list[bytes]:
         link, arriving = self.nodes.link, self._link.carry(packet, fate)
-        # With no number, a late frame that comes alone is taken for the one that is due.
-        is_mistaken = link.numbers == 1 and fate != Fate.PASSED and self._was_delayed()
+        # With too few numbers, a late frame that comes alone is taken for the one that is due.
+        is_alone = fate != Fate.PASSED and self._was_delayed()
+        is_mistaken = is_alone and link.numbers <= link.max_burst
         self._is_covered &= self._link.burst <= link.max_burst and not is_mistaken
         return arriving
 
@@ -141,7 +144,8 @@ class NetworkLoop:
         course, plant, position = self.course, self._plant, self.position
         codes, packet = self._control(references)
         fate = (forced or self._link.fate(position)) if packet else None
-        answer = self._actuate(self._carry(packet, fate) if fate else [])
+        self._on_the_wire.append(self._carry(packet, fate) if fate else [])
+        answer = self._actuate(self._on_the_wire.popleft())
         if not forced:
             course.longest_burst = max(course.longest_burst, self._link.burst)
         if self._is_covered:

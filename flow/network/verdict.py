@@ -60,7 +60,7 @@ def excess_finding(course: Course, ideal: Floats, bounds: tuple[float, ...], nod
     stops = sum(state == State.SAFE for state, _ in groupby(states))
     cause = "The faults went past link.max_burst"
     if course.longest_burst <= nodes.link.max_burst:
-        cause = "These frames have no number, and a delayed one was taken for the next"
+        cause = "These frames have too few numbers, and a delayed one was taken for the next"
     return (
         f"{cause} at sample {covered:,}, so the error bound does not apply from there on. The "
         f"actuator held a code for {counted(states.count(State.HOLDING), 'sample')}, and went "
