@@ -182,7 +182,8 @@ class NodeSources(FirmwareSources):
         files = self._rendered("node", "main.c", "board.h", **settings)
         files |= self._rendered(board.folder if board else "host", "board.c", **settings)
         if board:
-            files |= self._rendered(board.folder, _DRIVERS[app], **settings)
+            if app == CONTROLLER or settings["pwm"].channels:
+                files |= self._rendered(board.folder, _DRIVERS[app], **settings)
             files |= self._rendered("node", OWN_FILES[app], **settings)
         portable = {k: v for k, v in self._portable("core").items() if not k[:-2].endswith("_hil")}
         return files | portable | self._logic("core", app)

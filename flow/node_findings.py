@@ -51,7 +51,7 @@ def cycles_against_period(cycles: int, schedule: Schedule) -> str:
 def _latency(schedule: Schedule, cycles: int) -> str:
     designed = f"link.delay = {schedule.delay}"
     if (excess := schedule.excess_latency(cycles)) < 1e-9:
-        return f"On a direct wire the nodes pad the transport to {designed}, to within two beats."
+        return f"On a direct wire the nodes pad the transport to {designed}."
     return (
         f"On a direct wire, sensing, computing and sending take {excess:.0%} of the period more "
         f"than {designed}. The error bound does not cover that."

@@ -84,6 +84,17 @@ def test_a_fault_that_is_planted_in_an_image_is_caught(
 
 
 @pytest.mark.slow
+@marked(*AVR)
+def test_the_real_actuator_is_only_ever_safe_on_the_bench(network_copy):
+    with_spec(network_copy, actuator={"safe_value": 2.0})
+    folder = flow.firmware(network_copy, "arduino-uno", app="actuator").folder
+    hang = "while (program.node.bench.session && values[0] != PENDULUM_SAFE_VALUE_0) {}"
+    edit(folder / "drive_actuator.c", "(void)status;", f"(void)status; {hang}")
+    subprocess.run(["make", "-s"], cwd=folder, check=True)
+    assert flow.hil(network_copy, mode="network", emulate="arduino-uno", samples=64).resets == 0
+
+
+@pytest.mark.slow
 @with_arduino
 def test_the_two_sketches_pass_in_place_of_the_images(network_copy):
     for app in APPS:

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import pytest
 from compiled import STRICT
@@ -12,11 +13,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from nodes import designed, written
 from noiseshaper import flow
-from noiseshaper.codegen.nodes import Pwm
+from noiseshaper.codegen.nodes import NodeSources, Pwm
+from noiseshaper.cosim.cross import CrossCompiler
 from noiseshaper.cosim.step_timing import function_ranges
 from noiseshaper.firmware_templates.boards import APPS, BOARDS
 from noiseshaper.firmware_templates.link import LinkFormat
 from noiseshaper.firmware_templates.nodes import Schedule
+from noiseshaper.flow.firmware_folder import core_files, linked
+from noiseshaper.flow.node_findings import default_io_warnings
+from noiseshaper.flow.nodes import nodes_of
 from noiseshaper.flow.store import load_design
 from noiseshaper.flow.targets import stale_target_notes
 from test_firmware import AVR, EACH_BOARD, marked
@@ -109,6 +114,19 @@ def test_a_design_that_has_no_such_node_is_refused(
     result = cli("firmware", folder, "--board", "microbit", "--app", app)
     assert (result.exit_code, words in result.stderr) == (status, True), result.stderr
     assert result.stderr.startswith(f"{folder}: ") and not (folder / "firmware").exists()
+
+
+@pytest.mark.slow
+@marked(*AVR)
+def test_defaults_that_fall_short_still_compile_and_are_warned_of(network):
+    design, board = load_design(network), BOARDS["arduino-uno"]
+    nodes = nodes_of(design, "controller")
+    few_pins = replace(board, wiring=replace(board.wiring, adc_pins=("A0",), pwm_pins=()))
+    for app, words in zip(APPS, ("SENDS NO FRAMES", "Only 0 of the plant's 1"), strict=True):
+        files = NodeSources(nodes, core_files(design, network)).node_for_board(app, few_pins)
+        assert linked(CrossCompiler.for_board(board), files, board)[1] == ""
+        assert words in " ".join(default_io_warnings(nodes, app, few_pins))
+        assert app == "actuator" or b"    return 0;" in files["read_sensors.c"]
 
 
 def test_a_node_needs_a_period_and_has_its_own_main(tmp_path):

@@ -134,6 +134,16 @@ def test_a_cut_link_is_held_through_and_then_safe_and_both_nodes_say_so(wired_un
 
 
 @with_wired_unos
+def test_a_sensor_that_fails_makes_the_actuator_safe(wired_unos, network_copy):
+    own = flow.firmware(network_copy, "arduino-uno", app="controller").folder / "read_sensors.c"
+    failing = "static int samples; samples++; return samples <= 8 || samples > 16;"
+    own.write_text(own.read_text().replace("return 1;", failing))
+    run = Run(wired_unos, (network_copy, images(network_copy)), [PASS] * 24)
+    states = run.states[run.states.index(RUNNING) :]
+    assert states[:20] == [RUNNING] * 8 + [HOLDING] * 3 + [SAFE] * 4 + [RUNNING] * 5
+
+
+@with_wired_unos
 def test_the_watchdog_ends_the_actuators_hang_and_it_starts_safe(wired_unos, pair):
     run = Run(wired_unos, pair, [PASS] * 10 + [HANG_ACTUATOR] + [LOSE] * 10 + [PASS] * 6)
     [reset] = run.times["actuator_reset"]

@@ -15,7 +15,7 @@ from ...cosim.sources import write_files
 from ...firmware_templates.boards import ACTUATOR, APPS, BOARDS, CONTROLLER
 from ...kinds.design import AnyDesign
 from ...kinds.progress import Progress
-from ...spec.errors import InputError, VerificationError
+from ...spec.errors import InputError, ToolError, VerificationError
 from ..firmware_folder import core_files, edited_core_notes
 from ..folder import check_folder, is_users
 from ..hardware_loop import EMULATOR_PATIENCE, HOST, HilRequest, emulated_image
@@ -85,6 +85,11 @@ class _Bench:
     def _in_emulator(self, app: str, name: str, scratch: Path) -> tuple[list[str], str]:
         board, made_in = BOARDS[name], node_folder(self._folder, name, app)
         emulator, elf = Emulator.for_board(board), made_in / f"{self._design.spec.name}.elf"
+        if board.simavr_part and not emulator.simavr_library:
+            raise ToolError(
+                f"a node on {name} needs simavr, since QEMU lacks its timer. On Debian: apt "
+                "install simavr. Or use --emulate host."
+            )
         # One that exists is never replaced: it is what the user will flash.
         if not elf.exists():
             self.notes.append(f"There was no {app} yet, so it was made in {made_in}.")
