@@ -30,14 +30,11 @@ class Input:
     index: int  # among the measurements, or among the references
     bits: int
     lsb: float
+    full_word: int  # the one that the end of the ADC's range stands for
 
     @property
     def noun(self) -> str:
         return "reference" if self.is_reference else "measurement"
-
-    @property
-    def full_word(self) -> int:
-        return 2 ** (self.bits - 1)
 
     @property
     def full_scale(self) -> float:

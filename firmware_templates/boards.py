@@ -38,7 +38,10 @@ class NodeWiring:
     adc_bits: int
     adc_pins: tuple[str, ...]
     pwm_pins: tuple[str, ...]
+    enable: str  # goes high once the PWM runs
     pwm_cycles_a_count: int = 1
+    pwm_pauses: bool = False  # whether its timer stops, with the pins high, to take a new count
+    may_lose_ram: bool = False  # in a reset with the power on
 
 
 @dataclass(frozen=True)
@@ -108,6 +111,9 @@ _BOARDS = (
             adc_bits=10,
             adc_pins=("P0", "P1", "P2", "P3", "P4", "P10"),
             pwm_pins=("P0", "P1", "P2"),
+            enable="P8",
+            pwm_pauses=True,
+            may_lose_ram=True,
         ),
     ),
     Board(
@@ -131,6 +137,7 @@ _BOARDS = (
             adc_bits=12,
             adc_pins=tuple(f"PA{pin}" for pin in range(8)),
             pwm_pins=("PC6", "PC7", "PC8", "PC9"),
+            enable="PC5",
         ),
     ),
     Board(
@@ -154,6 +161,7 @@ _BOARDS = (
             adc_bits=10,
             adc_pins=tuple(f"A{pin}" for pin in range(6)),
             pwm_pins=("D9", "D10"),
+            enable="D8",
             pwm_cycles_a_count=2,  # it counts up and down
         ),
         simavr_part="atmega328p",

@@ -137,13 +137,20 @@ def pin_rows(nodes: Nodes, app: str, board: Board) -> Iterator[tuple[str, str]]:
             span = f"-{scale} at ground, 0 at half of {wiring.supply}, +{scale} at {wiring.supply}"
             yield pin, f"{each.noun.title()} {each.index}: {span}"
         return
-    pwm = Pwm.of(nodes.link, wiring)
+    pwm, fit = Pwm.of(nodes.link, wiring), "Each level is exact"
+    if wiring.pwm_pauses:
+        fit += ", but the pin stays high for a few microseconds when a level changes"
     for k, pin in enumerate(wiring.pwm_pins[: pwm.channels]):
         highest = nodes.highest_words[k]
         level, count = highest * nodes.value_lsbs[k], pwm.duty(nodes.safe_words[k], highest)
         yield (
             pin,
             f"The plant's input {k}, as PWM at {hertz(round(CLOCK / pwm.cycles))}: -{level:.6g} "
-            f"at 0 %, 0 at 50 %, +{level:.6g} at 100 %. Each level is exact. The safe value is "
+            f"at 0 %, 0 at 50 %, +{level:.6g} at 100 %. {fit}. The safe value is "
             f"{count} counts of {pwm.counts}, which is {(2 * count / pwm.counts - 1) * level:.6g}",
+        )
+    if pwm.channels:
+        yield (
+            wiring.enable,
+            "The driver's enable input, with 10 kΩ to ground: high once the PWM runs",
         )

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..codegen.hil import Identity
 from ..codegen.nodes import Input, Nodes
-from ..firmware_templates.boards import APPS, CONTROLLER
+from ..firmware_templates.boards import APPS, BOARDS, CONTROLLER
 from ..firmware_templates.nodes import Schedule
 from ..kinds.design import AnyDesign
 from ..kinds.network import ControllerCore, Network
@@ -39,13 +39,21 @@ def network_of(design: AnyDesign, app: str) -> Network:
     return network
 
 
+def _full_word(words: float) -> int:
+    """Rounded down, so that a count of any board's ADC is a whole number of words, or under one."""
+    halves = (2 ** (board.wiring.adc_bits - 1) for board in BOARDS.values())
+    unit = max((half for half in halves if half <= words), default=1)
+    return max(int(words // unit) * unit, 1)
+
+
 def _inputs(controller: ControllerCore) -> tuple[Input, ...]:
-    sensors = len(controller.sensor_lsbs)
-    lsbs = [*controller.sensor_lsbs, *controller.reference_lsbs]
-    return tuple(
-        Input(k >= sensors, k - sensors if k >= sensors else k, node.width, lsb)
-        for k, (node, lsb) in enumerate(zip(controller.graph.inputs.values(), lsbs, strict=True))
-    )
+    sensors = zip(controller.sensor_bits, controller.sensor_lsbs, strict=True)
+    inputs = [Input(False, k, bits, lsb, 2 ** (bits - 1)) for k, (bits, lsb) in enumerate(sensors)]
+    words = list(controller.graph.inputs.values())[len(inputs) :]
+    references = zip(words, controller.reference_lsbs, controller.reference_spans, strict=True)
+    for k, (word, lsb, span) in enumerate(references):
+        inputs.append(Input(True, k, word.width, lsb, _full_word(span / lsb)))
+    return tuple(inputs)
 
 
 def nodes_of(design: AnyDesign, app: str) -> Nodes:

@@ -16,6 +16,7 @@ class ControllerCore:
     sensor_bits: tuple[int, ...]
     sensor_lsbs: tuple[float, ...]
     reference_lsbs: tuple[float, ...]
+    reference_spans: tuple[float, ...]  # the largest constant values that the guarantee covers
 
 
 @dataclass(frozen=True)

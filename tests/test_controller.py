@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from loops import Loop, matrix_response, random_network, responses_to_an_error
 from nodes import CController, Networked, compiled, designed
 from noiseshaper.datapath.compiled import CompiledGraph
+from noiseshaper.flow.nodes import nodes_of
 from noiseshaper.flow.store import load_design
 from noiseshaper.kinds.quantiser.bounds import controller_errors
 
@@ -255,3 +256,10 @@ def test_a_network_that_cannot_work_is_refused_by_name(tmp_path, changes, words)
     keys = {key: value for key, value in (HEATER | changes).items() if value is not None}
     result = cli("build", write_keys(tmp_path / "s.toml", keys), "-o", tmp_path / "out")
     assert (result.exit_code, bool(re.search(words, result.stderr))) == (1, True), result.stderr
+
+
+def test_a_nodes_reference_spans_what_the_guarantee_covers(network):
+    # At rest, u = K x + reference is 0, so the reference moves the cart to the end of its range.
+    *_, reference = nodes_of(load_design(network), "controller").inputs
+    largest = 9.1709 * stored(network)["guarantee"]["measurement_ranges"][0]
+    assert 0.9 * largest < reference.full_scale <= largest

@@ -76,9 +76,10 @@ class Run:
         return self._values[what][np.searchsorted(self.times[what], cycles, "right") - 1].tolist()
 
     def model_duties(self):
-        graph = nodes_of(load_design(self.build), "controller").controller
+        nodes = nodes_of(load_design(self.build), "controller")
+        graph = nodes.controller
         readings = self.millivolts[:, :5] * 1023 // 5000 - 512  # simavr's own ADC
-        words = readings * [2 ** (node.width - 10) for node in graph.inputs.values()]
+        words = readings * [each.full_word // 512 for each in nodes.inputs]
         model = CompiledGraph(graph, [graph.outputs[0].node])
         codes = model.run(model.new_state(), words)[0]
         assert self.top % 14 == 0 and len(set(codes)) > 3
@@ -149,6 +150,9 @@ def test_the_watchdog_ends_the_actuators_hang_and_it_starts_safe(wired_unos, pai
     [reset] = run.times["actuator_reset"]
     assert reset - run.times["sample"][10] == pytest.approx(WATCHDOG, abs=2 * BEAT)
     assert run.at("duty", [reset + 3 * BEAT]) == [run.safe_duty] != [run.top // 2]
+    # The driver is off from each reset until the PWM pin is driven.
+    assert run.at("enabled", run.times["driven"]) == [0] * 4
+    assert run.at("enabled", [reset - BEAT, reset + 3 * BEAT]) == [1, 1]
     after = run.states[np.searchsorted(run.times["reported"], reset) :]
     assert after[:5] == [SAFE] * 5 and after[-3:] == [RUNNING] * 3
 

@@ -33,7 +33,7 @@ def loop_finding(course: Course, ideal: Floats, bounds: tuple[float, ...], label
     covered = covered_samples(course, ideal)
     errors = _errors(course, ideal)[:covered]
     saturated = f"{course.overloads:,}" if course.overloads else "none"
-    found = f"{covered:,} samples, {saturated} saturated; {_against_bounds(errors, bounds)}"
+    found = f"{covered:,} sample{'' if covered == 1 else 's'}, {saturated} saturated; {_against_bounds(errors, bounds)}"
     if course.overloads or not (errors <= bounds).all():
         raise VerificationError(
             f"{label}: NOT verified. The closed loop breaks its guarantee, with the faults within "

@@ -107,7 +107,7 @@ class QuantiserStructure(Structure[QuantiserDesign]):
         return link_format(design.spec, design.built)
 
     def network(self, design: QuantiserDesign) -> Network | None:
-        from .controller.simulation import manoeuvre
+        from .controller.simulation import manoeuvre, reference_spans
 
         spec, fixed = design.spec, design.built
         if not spec.carries_command:
@@ -116,7 +116,11 @@ class QuantiserStructure(Structure[QuantiserDesign]):
         return Network(
             fixed.controller
             and ControllerCore(
-                fixed.controller.graph, spec.sensor_bits, spec.sensor_lsbs, reference_lsbs
+                fixed.controller.graph,
+                spec.sensor_bits,
+                spec.sensor_lsbs,
+                reference_lsbs,
+                reference_spans(design, fixed.controller),
             ),
             spec.link.delay,
             spec.safe_values,

@@ -13,7 +13,7 @@
 #include <stdlib.h>
 
 enum { PASS, LOSE_FRAME, HANG_ACTUATOR, HANG_CONTROLLER, STALL_CONTROLLER, DAMAGE_FRAME };
-enum { PORTB = 0x25, ICR1 = 0x86, OCR1A = 0x88, LED = 1 << 5 };
+enum { DDRB = 0x24, PORTB = 0x25, ICR1 = 0x86, OCR1A = 0x88, LED = 1 << 5, ENABLE = 1, PWM = 2 };
 enum { FLASH = 32768, ENDLESS_LOOP = FLASH - 16, STALL_CYCLES = 200000 };
 
 static avr_t *controller, *actuator;
@@ -111,7 +111,7 @@ int main(int count, char **arguments)
     const double speed = atof(arguments[5]);
     avr_irq_register_notify(uart(controller, UART_IRQ_OUTPUT), carry, actuator);
     avr_irq_register_notify(uart(actuator, UART_IRQ_OUTPUT), carry, controller);
-    long duty = -1, top = -1, leds[] = {-1, -1};
+    long duty = -1, top = -1, leds[] = {-1, -1}, enabled = -1, driven = -1;
     avr_cycle_count_t stalled_until = 0, last_sample = 0;
     avr_flashaddr_t stalled_at = 0;
 
@@ -146,6 +146,8 @@ int main(int count, char **arguments)
                 say("tick", 0);
             }
             watch("duty", wide(OCR1A), &duty);
+            watch("driven", !!(actuator->data[DDRB] & PWM), &driven);
+            watch("enabled", actuator->data[PORTB] & actuator->data[DDRB] & ENABLE, &enabled);
             watch("top", wide(ICR1), &top);
             watch("actuator_led", !!(actuator->data[PORTB] & LED), &leds[0]);
         }

@@ -9,7 +9,7 @@ from ....model.arrays import Floats, Words
 from ....model.closed_loop import course
 from ....model.control import sampled_plant
 from ...network import Manoeuvre
-from ..records import QuantiserDesign
+from ..records import FixedController, QuantiserDesign
 from ..simulation import SteppedModel, nearest_words, settling_samples, stepping_reference
 from .loops import measured_loop
 
@@ -22,6 +22,16 @@ def manoeuvre(design: QuantiserDesign, samples: int) -> Manoeuvre:
         ranges = [*controller.measurement_ranges, *design.built.reference_ranges]
         references /= max(np.abs(np.hstack([measured, references]) / ranges).max() / 0.95, 1)
     return Manoeuvre(references, course(design.loop, references).outputs)
+
+
+def reference_spans(design: QuantiserDesign, controller: FixedController) -> tuple[float, ...]:
+    """For each reference alone, the size at which the settled loop reaches the end of a range."""
+    spec = design.spec
+    system = measured_loop(spec).from_references.with_outputs(slice(spec.channels, None))
+    settled = system.c @ np.linalg.solve(np.eye(len(system.a)) - system.a, system.b) + system.d
+    shares = np.abs(settled.T) / [*spec.signal_ranges, *controller.measurement_ranges]
+    of_words = 1 / np.array(design.built.reference_ranges)
+    return tuple((1 / np.maximum(shares.max(axis=1), of_words)).tolist())
 
 
 @dataclass(frozen=True)
