@@ -33,7 +33,8 @@ def loop_finding(course: Course, ideal: Floats, bounds: tuple[float, ...], label
     covered = covered_samples(course, ideal)
     errors = _errors(course, ideal)[:covered]
     saturated = f"{course.overloads:,}" if course.overloads else "none"
-    found = f"{covered:,} sample{'' if covered == 1 else 's'}, {saturated} saturated; {_against_bounds(errors, bounds)}"
+    samples = f"{covered:,} sample{'' if covered == 1 else 's'}"
+    found = f"{samples}, {saturated} saturated; {_against_bounds(errors, bounds)}"
     if course.overloads or not (errors <= bounds).all():
         raise VerificationError(
             f"{label}: NOT verified. The closed loop breaks its guarantee, with the faults within "
