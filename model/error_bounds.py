@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from .arrays import Floats
 from .control import ControlLoop
 from .gains import StateSpace, worst_case_gains
-from .shaper import Quantiser, Shaper
+from .quantiser import Quantiser
+from .shaper import Shaper
 
 
 def rounded_up(figure: float) -> float:

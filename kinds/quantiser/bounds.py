@@ -8,7 +8,8 @@ import numpy as np
 from ...model.arrays import Floats
 from ...model.control import ControlLoop
 from ...model.error_bounds import ErrorBounds, fitted, rounded_up
-from ...model.shaper import Quantiser, Shaper
+from ...model.quantiser import Quantiser
+from ...model.shaper import Shaper
 from .controller.loops import bounds_of, word_rounding
 from .controller.proof import ControllerErrors
 from .error_feedback.proof import LinkError

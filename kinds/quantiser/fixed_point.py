@@ -11,7 +11,8 @@ from ...datapath.node import MAX_WORD_BITS, WordTooWideError
 from ...model.arrays import Floats
 from ...model.error_bounds import ErrorBounds, fitted
 from ...model.gains import UnboundedGainError
-from ...model.shaper import Quantiser, Shaper
+from ...model.quantiser import Quantiser
+from ...model.shaper import Shaper
 from ...spec.errors import InfeasibleError
 from ...spec.tables import MAX_LEVELS
 from ...synth.quantiser.goal import Goal

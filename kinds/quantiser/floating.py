@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.control import ControlLoop, sampled_plant
+from ...model.control import ControlLoop
 from ...model.error_bounds import ErrorBounds
 from ...model.gains import UnboundedGainError
-from ...model.shaper import Quantiser, Shaper
+from ...model.quantiser import Quantiser
+from ...model.sampling import sampled_plant
+from ...model.shaper import Shaper
 from ...spec.errors import InfeasibleError
 from .bounds import allowed_loss, error_with_rounded_input, exact_bounds, guarantee_of, judged_error
 from .controller.loops import exact_controller

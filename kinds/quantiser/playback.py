@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ...model.loop import Loop
-from ...model.shaper import FloatQuantiser
+from ...model.quantiser import FloatQuantiser
 from ..playback import AudioFormat, Playback
 from .figures import listed
 from .records import QuantiserDesign

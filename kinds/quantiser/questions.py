@@ -9,7 +9,8 @@ import numpy as np
 from ...model.arrays import Floats
 from ...model.control import ControlLoop
 from ...model.error_bounds import fitted, rounded_up
-from ...model.shaper import Quantiser, Shaper
+from ...model.quantiser import Quantiser
+from ...model.shaper import Shaper
 from ...spec.errors import InfeasibleError
 from ...spec.tables import MAX_LEVELS
 from ...synth.quantiser.goal import Candidate, Goal, Norms, Responses

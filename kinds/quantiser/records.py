@@ -13,7 +13,8 @@ from ...firmware_templates.link import LinkFormat
 from ...model.arrays import Floats
 from ...model.control import ControlLoop
 from ...model.error_bounds import l1_gain
-from ...model.shaper import Quantiser, Shaper
+from ...model.quantiser import Quantiser
+from ...model.shaper import Shaper
 from ...model.transfer import Transfer
 from ...spec.network import one_each
 from ...spec.tables import MAX_LEVELS

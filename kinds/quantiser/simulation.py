@@ -13,7 +13,7 @@ from ...datapath.compiled import CompiledGraph
 from ...datapath.graph import Graph
 from ...model.arrays import Floats, Words
 from ...model.closed_loop import Channel, course, random_steps, scaled_reference
-from ...model.shaper import FloatQuantiser, Quantiser
+from ...model.quantiser import FloatQuantiser, Quantiser
 from .error_feedback.proof import wanted_of
 from .records import QuantiserDesign
 

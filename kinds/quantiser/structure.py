@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...firmware_templates.link import LinkFormat
-from ...model.control import sampled_plant
 from ...model.gains import StateSpace
+from ...model.sampling import sampled_plant
 from ..checks import Check
 from ..design import Derived, same_response, within
 from ..network import ControllerCore, Network

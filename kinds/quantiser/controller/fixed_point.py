@@ -8,7 +8,7 @@ from ....datapath.linear import unproved_ranges
 from ....model.arrays import Floats
 from ....model.error_bounds import ErrorBounds, rounded_down
 from ....model.gains import UnboundedGainError
-from ....model.shaper import Quantiser
+from ....model.quantiser import Quantiser
 from ....spec.errors import InfeasibleError
 from ..bounds import bounds_in, controller_errors, with_rounded_input
 from ..error_feedback.netlist import Layout, error_feedback_graph

@@ -16,8 +16,8 @@ from scipy.linalg import LinAlgError, schur, solve_discrete_are
 
 from ....datapath.digits import round_to_bits
 from ....model.arrays import Floats
-from ....model.control import sampled_law
 from ....model.gains import StateSpace
+from ....model.sampling import sampled_law
 from ..keys import QuantiserSpec
 from .loops import exact_controller
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ....model.arrays import Floats
-from ....model.control import ControlLoop, sampled_controller, sampled_plant
+from ....model.control import ControlLoop
 from ....model.error_bounds import ErrorBounds
 from ....model.gains import StateSpace
+from ....model.sampling import sampled_controller, sampled_plant
 from ..keys import QuantiserSpec
 
 

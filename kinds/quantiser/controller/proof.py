@@ -17,7 +17,7 @@ from ....datapath.node import Node, Op
 from ....model.arrays import Floats
 from ....model.control import ControlLoop
 from ....model.error_bounds import ErrorBounds
-from ....model.shaper import Quantiser
+from ....model.quantiser import Quantiser
 from ..error_feedback.netlist import suffixes
 from ..error_feedback.proof import LinkError
 from ..keys import QuantiserSpec

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....model.arrays import Floats, Words
 from ....model.closed_loop import course
-from ....model.control import sampled_plant
+from ....model.sampling import sampled_plant
 from ...network import Manoeuvre
 from ..records import FixedController, QuantiserDesign
 from ..simulation import SteppedModel, nearest_words, settling_samples, stepping_reference
