@@ -78,10 +78,12 @@ def _comparison(design: QuantiserDesign) -> list[tuple[str, ...]]:
     rows.append(("On the wire, and a frame", *map(_traffic, links)))
     rows.append(("  with 16-bit words instead", *map(_traffic, of_words)))
     if design.fixed:
-        rows.insert(1, ("Worst error, simulated", "", f"{design.fixed.worst_error_seen:.4g}"))
+        place, built = list(columns[0]).index("RMS error, estimated"), []
         if spec.sensors and spec.objective == "peak":
             of_sensors = sensor_bounds(design, [1.0] * spec.channels).error("peak")
-            rows.insert(1, ("  of which the sensors' LSBs", "", f"{of_sensors:.4g}"))
+            built.append(("  from the sensors' LSBs alone", "", f"{of_sensors:.4g}"))
+        built.append(("Worst error, simulated", "", f"{design.fixed.worst_error_seen:.4g}"))
+        rows[place:place] = built
     return rows
 
 

@@ -79,7 +79,7 @@ class _Plots:
         self._time(link, time[shown].size)
         link.step(time[shown], shaped.delivered[shown, 0], where="post", color=FIXED, lw=0.6)
         link.step(time[shown], exact.delivered[shown, 0], "--", where="post", color=FLOATING)
-        link.set_title(f"The link{'' if loop.channels == 1 else ' to input 1'}, at the start")
+        link.set_title(f"{'The link' if loop.channels == 1 else 'Input 1'}, at the start")
         figure.legend(loc="outside lower center", ncols=4)
         return figure
 

@@ -156,13 +156,13 @@ def finish_with_quantiser(
         for number, stage in enumerate(layout.stages, start=1)
     ]
     channels = [_quantise_channel(build, layout, *each, states) for each in enumerate(samples)]
-    for index in range(len(states)):
-        _update_stage(build, layout, index, states, channels)
     build.begin("Overload")
     at_limits = [
         _at_its_limit(build, f"{x.node.name.removeprefix('in_')}_at_limit", x) for x in build.inputs
     ]
     overload = build.any("overloaded", [*(x.saturated for x in channels), *flags, *at_limits])
+    for index in range(len(states)):
+        _update_stage(build, layout, index, states, channels)
     named = dict(zip(suffixes(len(channels)), channels, strict=True))
     codes = {f"{MAIN}{s}": each.code for s, each in named.items()}
     lone = channels[0].wanted if len(channels) == 1 else None
