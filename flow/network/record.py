@@ -62,7 +62,8 @@ def _plot(nodes: Nodes, samples: list[Sample], ideal: Floats, bounds: tuple[floa
     error.plot(times[:run], (outputs - ideal) / bounds)
     for side in (-1, 1):
         error.axhline(side, color=LIMIT)
-    error.set(ylabel="Error over its bound", yscale="symlog")
+    has_run_away = np.nanmax(np.abs(outputs - ideal) / bounds, initial=0) > 10
+    error.set(ylabel="Error over its bound", yscale="symlog" if has_run_away else "linear")
     values = np.multiply([each.values for each in samples], nodes.value_lsbs)
     drive.step(times, values, where="post", linewidth=0.6)
     drive.set_ylabel("Actuator")
