@@ -67,8 +67,8 @@ class CrossCompiler:
         ):
             library = f" There is no C library here. On Debian: apt install {package}."
         raise ToolError(
-            f"{self.label} cannot compile the firmware. Mend your main.c, or any file in c/ that "
-            f"was edited.{library}\n{complaint(result)}"
+            f"{self.label} cannot compile the firmware. Mend the file of yours that it names, or "
+            f"one in c/ that was edited.{library}\n{complaint(result)}"
         )
 
 

@@ -53,8 +53,8 @@ def _latency(schedule: Schedule, cycles: int) -> str:
     if (excess := schedule.excess_latency(cycles)) < 1e-9:
         return f"On a direct wire the nodes pad the transport to {designed}."
     return (
-        f"On a direct wire, sensing, computing and sending take {excess:.0%} of the period more "
-        f"than {designed}. The error bound does not cover that."
+        f"On a direct wire, sensing, computing, sending and the guard time take {excess:.0%} of "
+        f"the period more than {designed}. The error bound does not cover that."
     )
 
 
@@ -81,7 +81,12 @@ def timing_warnings(nodes: Nodes, app: str, time: StepTime | None) -> Iterator[s
     schedule, cycles = nodes.schedule, time.cycles if time else 0
     if (share := cycles / schedule.sample_cycles) > BUSY_SHARE:
         yield f"A sample takes {share:.0%} of the period, so it may overrun."
-    if app == CONTROLLER and (excess := schedule.excess_latency(cycles)) > _LARGE_LATENCY:
+    if app == CONTROLLER:
+        yield from latency_warnings(schedule, cycles)
+
+
+def latency_warnings(schedule: Schedule, cycles: int) -> Iterator[str]:
+    if (excess := schedule.excess_latency(cycles)) > _LARGE_LATENCY:
         yield (
             f"The latency is {excess:.0%} of the period more than the loop was designed for. Set "
             f"link.delay = {schedule.delay + int(excess) + 1} and build again: the nodes then "

@@ -60,10 +60,15 @@ def _timed(
     with tempfile.TemporaryDirectory() as scratch:
         time = measured_step_time(elf, board, len(words), Path(scratch))
     if time and time.cycles > nodes.schedule.sample_cycles:
+        causes = (
+            "order or sensors.bits"
+            if app == CONTROLLER
+            else "link.max_burst or link.codes_per_frame"
+        )
         raise InfeasibleError(
             f"{board.name} is too slow for the {app}: a sample takes "
             f"{cycles_against_period(time.cycles, nodes.schedule)}. Raise plant.sample_time, "
-            "lower order or sensors.bits, or choose a faster board."
+            f"lower {causes}, or choose a faster board."
         )
     return time
 

@@ -45,7 +45,7 @@ class Actuator(Table):
         "a number in the plant's units, or a list with one for each input", "0", default=0.0
     )
     timeout: float | None = key(
-        "a time in seconds, from 1e-9 to 1e9", "0.05", unit="s", default=None, ge=1e-9, le=1e9
+        "a time in seconds, from 0 to 1e9", "0.05", unit="s", default=None, ge=0, le=1e9
     )
 
 

@@ -44,6 +44,21 @@ def parse_table(model: type[T], data: Mapping[str, Any], source: str) -> T:
         return model.model_validate(plain_spelling(model, data, source))
     except ValidationError as failure:
         errors = failure.errors()
+        # Where a key takes a number or a list, a faulty entry says more than "not a number".
+        lists = {
+            error["loc"][:-2]
+            for error in errors
+            if error["loc"][-1:] and isinstance(error["loc"][-1], int)
+        }
+        errors = [
+            x
+            for x in errors
+            if not (
+                isinstance(x["input"], list)
+                and x["loc"][:-1] in lists
+                and x["type"].endswith("_type")
+            )
+        ]
         # A misspelt key comes before the complaint that the right one is missing.
         errors.sort(key=lambda error: error["type"] != "extra_forbidden")
         lines = dict.fromkeys(

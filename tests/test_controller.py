@@ -230,7 +230,7 @@ def test_verify_trusts_nothing_of_a_stored_controller(network, tmp_path, edit, w
         ({"sensors": {"bits": 40, "range": 1}}, "sensors.bits is 40"),
         ({"controller": {"state_feedback": [[1, 2, 3, 4]]}}, "only for use with controller.gen"),
         ({"bits": [3, 4]}, "bits has 2 numbers, but the plant has 1 input"),
-        ({"signal_range": [10, -1]}, "signal_range"),
+        ({"signal_range": [0, 10]}, r"\A[^\n]*signal_range has 0, but[^\n]*either side[^\n]*\n\Z"),
         ({"link": {"max_burst": 9}}, "link.max_burst is 9"),
         ({"link": {"max_burst": 8, "codes_per_frame": 8, "delay": 7}}, "64 samples late"),
         ({"link": {"framing": "can"}}, 'link.framing is "can"'),

@@ -95,6 +95,16 @@ def test_the_real_actuator_is_only_ever_safe_on_the_bench(network_copy):
 
 
 @pytest.mark.slow
+@marked(*AVR)
+def test_it_says_what_the_bench_leaves_out(network_copy):
+    own = flow.firmware(network_copy, "arduino-uno", app="controller").folder / "read_sensors.c"
+    edit(own, "(void)status;", "(void)status; /* mine */")
+    result = flow.hil(network_copy, mode="network", emulate="arduino-uno", samples=64)
+    for words in ("is newer than pendulum.elf", "read_sensors.c was not run", "The latency is"):
+        assert words in " ".join(result.notes)
+
+
+@pytest.mark.slow
 @with_arduino
 def test_the_two_sketches_pass_in_place_of_the_images(network_copy):
     for app in APPS:

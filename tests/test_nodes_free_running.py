@@ -193,7 +193,14 @@ def test_an_arm_node_runs_free_in_qemu_which_lacks_its_adc_and_pwm(network_copy,
     assert [frame[:2] for frame in frames] == [bytes([0xA5, n and n + 1]) for n in range(20)]
     with started("actuator") as port:
         port.timeout = 30
-        assert port.read(2) == bytes([WAITING] * 2)
+        assert port.read(6) == bytes([WAITING] * 4 + [SAFE] * 2)
         port.write(frames[5])
-        heard = port.read_until(bytes([SAFE])).lstrip(bytes([WAITING]))
-    assert heard == bytes([RUNNING] * 2 + [HOLDING] * 3 + [SAFE])
+        port.read_until(bytes([RUNNING]))
+        assert port.read_until(bytes([SAFE])) == bytes([RUNNING] + [HOLDING] * 3 + [SAFE])
+
+
+@with_wired_unos
+def test_an_actuator_that_never_hears_a_frame_goes_safe(wired_unos, pair):
+    run = Run(wired_unos, pair, [LOSE] * 10)
+    assert run.states[:7] == [WAITING] * 4 + [SAFE] * 3
+    assert run.duties[:7] == [run.top // 2] * 4 + [run.safe_duty] * 3

@@ -19,7 +19,7 @@ from ...spec.errors import InputError, ToolError, VerificationError
 from ..firmware_folder import core_files, edited_core_notes
 from ..folder import check_folder, is_users
 from ..hardware_loop import EMULATOR_PATIENCE, HOST, HilRequest, emulated_image
-from ..node_findings import cycles_against_period, default_io_warnings
+from ..node_findings import cycles_against_period, default_io_warnings, latency_warnings
 from ..node_folder import make_node, node_folder
 from ..nodes import network_of, nodes_of
 from ..targets import FIRMWARE
@@ -74,6 +74,7 @@ class _Bench:
         self._design, self._nodes, self._progress = design, nodes, progress
         self._request, self._folder = request, request.hil.folder
         self.notes: list[str] = []
+        self.has_warned_of_latency = False
         self.counts_cycles = self.reads_sensors = bool(request.hil.port)
 
     def _on_host(self, app: str, scratch: Path) -> tuple[list[str], str]:
@@ -91,15 +92,19 @@ class _Bench:
                 "install simavr. Or use --emulate host."
             )
         # One that exists is never replaced: it is what the user will flash.
-        if not elf.exists():
+        if is_new := not elf.exists():
             self.notes.append(f"There was no {app} yet, so it was made in {made_in}.")
             self.notes += make_node(self._design, self._folder, name, app, self._progress).notes
-        is_own = is_users(made_in, OWN_FILES[app], FIRMWARE)
+        own, is_own = made_in / OWN_FILES[app], is_users(made_in, OWN_FILES[app], FIRMWARE)
+        if is_own and own.stat().st_mtime > elf.stat().st_mtime:
+            self.notes.append(
+                f"{own} is newer than {elf.name}, which is what ran. Run firmware again."
+            )
         self.notes += [] if is_own else default_io_warnings(self._nodes, app, board)
         self.counts_cycles = bool(emulator.simavr_library)
         if app == CONTROLLER:
             # The user's own may wait for a device that no emulator has.
-            self.reads_sensors = not is_own
+            self.reads_sensors, self.has_warned_of_latency = not is_own, is_new
         return emulated_image(emulator, elf, scratch, f"--board {name} --app {app}")
 
     def open(self, app: str, stack: ExitStack) -> BenchNode:
@@ -171,6 +176,14 @@ def run_network(design: AnyDesign, request: NetworkRequest, progress: Progress) 
     cycles, notes = None, list(dict.fromkeys(bench.notes))
     if bench.counts_cycles:
         cycles, found["time"] = _timing(course, nodes, label)
+    if cycles and not bench.reads_sensors:
+        found["time"] += f"; without your {OWN_FILES[CONTROLLER]}"
+        notes.append(
+            f"Your {OWN_FILES[CONTROLLER]} was not run, as it may need a device that no emulator "
+            "has. So it is NOT shown that the controller keeps its period. A board shows that."
+        )
+    if not bench.has_warned_of_latency:
+        notes += latency_warnings(nodes.schedule, cycles[CONTROLLER] if cycles else 0)
     if not (is_within := covered_samples(course, ideal) == request.samples):
         notes.append(excess_finding(course, ideal, bounds, nodes))
     if request.hil.port:

@@ -38,6 +38,11 @@ def sensor_bounds(design: QuantiserDesign, steps: Sequence[float]) -> ErrorBound
     return bounds_of(design.disturbed.in_steps(steps), sources)
 
 
+def error_of_sensors(design: QuantiserDesign) -> float:
+    spec = design.spec
+    return sensor_bounds(design, [1.0] * spec.channels).error(spec.objective) if spec.sensors else 0
+
+
 def ranges_with_sensors(design: QuantiserDesign) -> Floats:
     """`signal_range`, and as much again as the sensors' rounding can move the link."""
     spec = design.spec

@@ -11,10 +11,10 @@ from ...spec.systems import counted
 from ..summary import Summary, stages_and_adders
 from .bounds import (
     allowed_loss,
+    error_of_sensors,
     error_with_rounded_input,
     judged_error,
     plain_rounding,
-    sensor_bounds,
 )
 from .controller.precision import cramped_references
 from .records import QuantiserDesign, Version, link_format
@@ -80,8 +80,7 @@ def _comparison(design: QuantiserDesign) -> list[tuple[str, ...]]:
     if design.fixed:
         place, built = list(columns[0]).index("RMS error, estimated"), []
         if spec.sensors and spec.objective == "peak":
-            of_sensors = sensor_bounds(design, [1.0] * spec.channels).error("peak")
-            built.append(("  from the sensors' LSBs alone", "", f"{of_sensors:.4g}"))
+            built.append(("  from the sensors' LSBs alone", "", f"{error_of_sensors(design):.4g}"))
         built.append(("Worst error, simulated", "", f"{design.fixed.worst_error_seen:.4g}"))
         rows[place:place] = built
     return rows
@@ -116,6 +115,12 @@ def _cautions(design: QuantiserDesign) -> list[str]:
             f"The levels reach {tops[widest]:.4g}, {reaches[widest]:.1f} times signal_range. "
             f"Check that the receiving end can take that, or give {remedy}."
         )
+    for safe, top in zip(spec.safe_values, tops, strict=True):
+        if abs(safe) > top:
+            notes.append(
+                f"actuator.safe_value is {safe:g}, but the levels reach only {top:.4g}, so no "
+                "actuator node can be made. Choose a value within them."
+            )
     if quantiser.shaper.order < spec.order:
         stages = quantiser.shaper.order
         notes.append(

@@ -21,11 +21,11 @@ from ..realiser import Realiser
 from .bounds import (
     allowed_loss,
     bounds_in,
+    error_of_sensors,
     error_with_rounded_input,
     exact_bounds,
     guarantee_of,
     ranges_with_sensors,
-    sensor_bounds,
     with_rounded_input,
 )
 from .checks import design_checks
@@ -176,15 +176,8 @@ class _Realiser(Realiser[QuantiserDesign]):
 def _below_max_error(design: QuantiserDesign, max_error: float) -> QuantiserDesign:
     """Adds levels until there is room for the rounding."""
     spec, question = design.spec, Question(design.spec, design.judged)
-    least_loss, of_sensors = _LEAST_LOSS, 0.0
-    if spec.sensors:
-        least_loss *= 10
-        of_sensors = sensor_bounds(design, [1.0] * spec.channels).error(spec.objective)
-    if of_sensors * (1 + least_loss) >= max_error:
-        raise InfeasibleError(
-            f"max_error is {max_error:g}, but the sensors' rounding alone can cause "
-            f"{of_sensors:.3g}. Raise sensors.bits or max_error, or lower sensors.range."
-        )
+    least_loss = _LEAST_LOSS * (10 if spec.sensors else 1)
+    of_sensors = error_of_sensors(design)
     for _ in range(24):
         error, quantiser = error_with_rounded_input(design), design.floating.quantiser
         if (excess := error * (1 + least_loss) - max_error) <= 0:

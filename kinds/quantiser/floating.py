@@ -12,7 +12,14 @@ from ...model.quantiser import Quantiser
 from ...model.sampling import sampled_plant
 from ...model.shaper import Shaper
 from ...spec.errors import InfeasibleError
-from .bounds import allowed_loss, error_with_rounded_input, exact_bounds, guarantee_of, judged_error
+from .bounds import (
+    allowed_loss,
+    error_of_sensors,
+    error_with_rounded_input,
+    exact_bounds,
+    guarantee_of,
+    judged_error,
+)
 from .controller.loops import exact_controller
 from .controller.precision import cramped_references
 from .keys import QuantiserSpec
@@ -71,6 +78,14 @@ def _check_that_it_can_be_generated(spec: QuantiserSpec) -> None:
         )
 
 
+def _check_the_sensors_allow_max_error(design: QuantiserDesign) -> None:
+    if (limit := design.spec.max_error) and (least := error_of_sensors(design)) >= 0.99 * limit:
+        raise InfeasibleError(
+            f"max_error is {limit:g}, but the sensors' rounding alone can cause {least:.3g}. "
+            "Raise sensors.bits or max_error, or lower sensors.range."
+        )
+
+
 def floating_design(spec: QuantiserSpec) -> QuantiserDesign:
     loop = ControlLoop.of(spec)
     if spec.sensors:
@@ -81,7 +96,9 @@ def floating_design(spec: QuantiserSpec) -> QuantiserDesign:
         ErrorBounds.of_shaper(loop, Shaper.plain(spec.channels))
         question = Question(spec, judged_loop(spec, loop))
         quantiser = question.answer()
-        return design_of(spec, loop, quantiser, question.lmi_bound(quantiser))
+        design = design_of(spec, loop, quantiser, question.lmi_bound(quantiser))
+        _check_the_sensors_allow_max_error(design)
+        return design
     except UnboundedGainError:
         raise InfeasibleError(
             "the loop is too badly conditioned for its error to be bounded in double precision. "

@@ -69,7 +69,9 @@ class QuantiserSpec(DesignSpec):
         "a number from 1, as the l1 norm of R always is, to 1e6", "2.0", default=None, ge=1, le=1e6
     )
     signal_range: _Amounts = key(
-        f"the largest size of what the link carries, from 1e-30 to 1e30{_OR_A_LIST}", "10"
+        "the largest size of what the link carries, either side of its working point, from "
+        f"1e-30 to 1e30{_OR_A_LIST}",
+        "10",
     )
     plant: Plant = key("a table", "[plant]")
     controller: Controller = key("a table", "[controller]")
@@ -217,6 +219,6 @@ class QuantiserSpec(DesignSpec):
     @property
     def held_samples(self) -> int:
         """For how many samples with no code the actuator holds its last, before it goes safe."""
-        if self.actuator and self.actuator.timeout and self.plant.sample_time:
-            return int(self.actuator.timeout / self.plant.sample_time + 1e-6)
+        if self.actuator and self.actuator.timeout is not None:
+            return int(self.actuator.timeout / (self.plant.sample_time or 1) + 1e-6)
         return _HELD_FRAMES * self.link.codes_per_frame
