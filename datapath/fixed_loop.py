@@ -63,3 +63,9 @@ def fixed_loops(graph: Graph, ntf: Transfer, levels: int) -> LoopFactory:
     compiled = CompiledGraph(graph, [graph.output, graph.overload, graph.quantiser_input])
     limit = RunawayLimit(graph, ntf, levels)
     return lambda: _FixedLoop(compiled, graph.input.width, limit)
+
+
+def nearest_words(values: Floats, lsbs: Floats | list[float], graph: Graph) -> Words:
+    """One sample for the graph's inputs, held to their ranges."""
+    lows, highs = np.array([node.range for node in graph.inputs.values()]).T
+    return np.rint(np.clip(values / lsbs, lows, highs)).astype(np.int64)

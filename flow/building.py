@@ -4,6 +4,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from ..codegen.rendering import Core
 from ..cosim.sources import write_files
 from ..kinds.checks import Check, raise_on_failure
 from ..kinds.code_checks import code_checks
@@ -17,14 +18,18 @@ from .store import design_json
 
 
 def _with_file_checks(
-    design: AnyDesign, stimulus: Stimulus | None, folder: Path, progress: Progress
+    design: AnyDesign,
+    stimulus: Stimulus | None,
+    others: list[tuple[Core, Stimulus]],
+    folder: Path,
+    progress: Progress,
 ) -> tuple[Check, ...]:
     if not (design.graph and stimulus):
         return design.checks
     progress("Co-simulating the C and the Verilog")
     structure = structure_of(design.spec)
     of_cores = code_checks(design.spec.name, design.graph, stimulus, folder)
-    for core, its_stimulus in structure.other_cores(design):
+    for core, its_stimulus in others:
         of_cores += code_checks(core.name, core.graph, its_stimulus, folder)
     return (*design.checks, *of_cores, *structure.own_file_checks(design, folder, progress))
 
@@ -37,14 +42,14 @@ def built_files(
     design = structure.fixed(design, progress)
     stimulus = structure.stimulus(design) if design.graph else None
     texts = code_files(structure.core(design), stimulus) if stimulus else {}
-    for other in structure.other_cores(design):
+    for other in (others := structure.other_cores(design)):
         texts |= code_files(*other)
     texts |= structure.own_files(design)
     files = {name: text.encode() for name, text in texts.items()}
 
     with tempfile.TemporaryDirectory() as scratch:
         write_files(Path(scratch), files)
-        checks = _with_file_checks(design, stimulus, Path(scratch), progress)
+        checks = _with_file_checks(design, stimulus, others, Path(scratch), progress)
     raise_on_failure(checks, subject, "Nothing was written. Please report this, with the spec.")
     design = replace(design, checks=checks)
 
@@ -60,6 +65,6 @@ def verified(stored: AnyDesign, folder: Path, progress: Progress) -> AnyDesign:
     design = structure.rechecked(stored, progress)
     raise_on_failure(design.checks, str(folder), remedy)
     stimulus = structure.stimulus(design) if design.graph else None
-    checks = _with_file_checks(design, stimulus, folder, progress)
+    checks = _with_file_checks(design, stimulus, structure.other_cores(design), folder, progress)
     raise_on_failure(checks, str(folder), remedy)
     return replace(design, checks=checks)

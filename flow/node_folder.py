@@ -11,6 +11,7 @@ from ..cosim.step_timing import StepTime, measured_step_time
 from ..datapath.vectors import varied_words
 from ..firmware_templates.boards import BOARDS, CONTROLLER, Board
 from ..kinds.design import AnyDesign
+from ..kinds.network import CONTROLLER_AMPLITUDE
 from ..kinds.progress import Progress
 from ..spec.errors import InfeasibleError
 from ..spec.text import read_text
@@ -33,8 +34,6 @@ from .node_findings import (
 from .nodes import nodes_of
 from .targets import FIRMWARE, publish_target
 
-_TIMED_AMPLITUDE = 0.05  # with no loop round it, a controller saturates on more
-
 
 def node_folder(folder: Path, board: str, app: str) -> Path:
     return folder / "firmware" / f"{board}-{app}"
@@ -44,7 +43,7 @@ def _timed_words(nodes: Nodes, app: str) -> list[list[int]]:
     """A row for each sample: the controller's inputs, or the codes that the actuator is sent."""
     samples = max(8, 2 * nodes.link.codes_per_frame)
     if app == CONTROLLER and nodes.controller:
-        words = varied_words(nodes.controller, _TIMED_AMPLITUDE, 8, seed=1)
+        words = varied_words(nodes.controller, CONTROLLER_AMPLITUDE, 8, seed=1)
         return words[np.linspace(0, len(words) - 1, samples).astype(int)].tolist()
     draws = np.random.default_rng(1).integers(
         nodes.link.levels, size=(samples, nodes.link.channels)

@@ -7,6 +7,9 @@ from ..datapath.graph import Graph
 from ..model.arrays import Floats
 from ..model.gains import StateSpace
 
+# Of full scale. With no loop round it, a controller saturates on anything larger.
+CONTROLLER_AMPLITUDE = 0.05
+
 
 @dataclass(frozen=True)
 class ControllerCore:

@@ -11,6 +11,7 @@ from ...cosim.bench import Answer, BenchNode
 from ...cosim.link_faults import Fate, FaultyLink
 from ...cosim.models import codes_and_overload
 from ...datapath.compiled import CompiledGraph
+from ...datapath.fixed_loop import nearest_words
 from ...firmware_templates.nodes import HALF_STEP, State
 from ...kinds.network import Network
 from ...model.arrays import Floats
@@ -55,8 +56,7 @@ class NetworkLoop:
         (self._controller, self.actuator), self._reads_sensors = pair, reads_sensors
         self._model = CompiledGraph(nodes.controller, codes_and_overload(nodes.controller))
         self._model_state, self._overloads = self._model.new_state(), 0
-        self._word_ranges = np.array([x.range for x in nodes.controller.inputs.values()]).T
-        self._input_lsbs = [each.lsb for each in nodes.inputs]
+        self._graph, self._input_lsbs = nodes.controller, [each.lsb for each in nodes.inputs]
         self._outputs, self._state = len(network.error_bounds), np.zeros(len(self._plant.a))
         self._report, self._is_covered = b"", True
         self._on_the_wire = deque[list[bytes]]([[]] * nodes.schedule.transport_samples)
@@ -101,8 +101,7 @@ class NetworkLoop:
         if self.whole_delay:
             drive = np.multiply(self.due_values(self.position), self.nodes.value_lsbs)
             measured += plant.d[self._outputs :] @ drive
-        scaled = np.append(measured, references) / self._input_lsbs
-        words = np.rint(np.clip(scaled, *self._word_ranges)).astype(np.int64)
+        words = nearest_words(np.append(measured, references), self._input_lsbs, self._graph)
         payload = struct.pack(f"<B{words.size}i", self._reads_sensors, *words) + self._report
         answer = node.step(payload)
 

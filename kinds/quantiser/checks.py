@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...cosim.models import codes_and_overload
 from ...datapath.compiled import CompiledGraph
 from ...datapath.node import signed_range
 from ...datapath.vectors import varied_words
@@ -126,13 +127,7 @@ def _lockstep_checks(design: QuantiserDesign) -> list[Check]:
     """The floating filter is given the fixed-point run's own w, into saturation and out again."""
     fixed, graph, channels = design.built, design.built.graph, design.spec.channels
     words, inner = varied_words(graph, design.amplitude, 4096, seed=2), wanted_of(graph)
-    watched = [
-        *levels_of(graph),
-        *inner,
-        *(output.node for output in graph.outputs),
-        graph.overload,
-    ]
-    compiled = CompiledGraph(graph, watched)
+    compiled = CompiledGraph(graph, [*levels_of(graph), *inner, *codes_and_overload(graph)])
     rows = compiled.run(compiled.new_state(), words).T
     levels, wanted, codes, flags = np.hsplit(rows, channels * np.arange(1, 4))
     errors = levels + 0.5 - np.ldexp(wanted, [-node.fraction for node in inner])

@@ -54,10 +54,11 @@ def quantiser_core(design: QuantiserDesign) -> Core:
 
 def controller_core(design: QuantiserDesign, controller: FixedController) -> Core:
     spec, advice = design.spec, _advice(design, "each measurement and reference")
-    lsbs = [*spec.sensor_lsbs, *design.built.reference_lsbs.tolist()]
     words = [
         f"{port}, a signed word of {node.width} bits, stands for word * {lsb!r}"
-        for (port, node), lsb in zip(controller.graph.inputs.items(), lsbs, strict=True)
+        for (port, node), lsb in zip(
+            controller.graph.inputs.items(), design.controller_lsbs, strict=True
+        )
     ]
     return Core(
         spec.controller_name,

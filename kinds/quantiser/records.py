@@ -183,6 +183,11 @@ class QuantiserDesign(Design[QuantiserSpec, FixedQuantiser]):
         return self.latest.input_lsbs * 2 ** (self.input_bits - 1)
 
     @property
+    def controller_lsbs(self) -> list[float]:
+        """Those of a generated controller's inputs: the measurements, and then the references."""
+        return [*self.spec.sensor_lsbs, *self.built.reference_lsbs.tolist()]
+
+    @property
     def amplitude(self) -> float:
         """The share of full scale up to which every input is within its `signal_range`."""
         return float((self.spec.signal_ranges / self.full_scales).min())

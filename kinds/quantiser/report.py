@@ -16,7 +16,7 @@ def _controller_section(design: QuantiserDesign, controller: FixedController) ->
     fixed, graph = design.built, controller.graph
     inputs = zip(
         graph.inputs.values(),
-        [*design.spec.sensor_lsbs, *fixed.reference_lsbs],
+        design.controller_lsbs,
         [*controller.measurement_ranges, *map(rounded_down, fixed.reference_ranges)],
         strict=True,
     )

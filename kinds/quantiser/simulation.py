@@ -8,8 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import fftconvolve
 
-from ...cosim.engine import Stream
+from ...cosim.engine import Stream, flat_if_lone
 from ...datapath.compiled import CompiledGraph
+from ...datapath.fixed_loop import nearest_words
 from ...datapath.graph import Graph
 from ...model.arrays import Floats, Words
 from ...model.closed_loop import Channel, course, random_steps, scaled_reference
@@ -29,12 +30,6 @@ def settling_samples(design: QuantiserDesign, time_constants: float) -> int:
 def floating_channel(quantiser: Quantiser) -> Channel:
     model = FloatQuantiser(quantiser, 1.0)
     return lambda sent: quantiser.values(model.process(sent)[0])
-
-
-def nearest_words(values: Floats, lsbs: Floats | list[float], graph: Graph) -> Words:
-    """One sample for the graph's inputs, held to their ranges."""
-    lows, highs = np.array([node.range for node in graph.inputs.values()]).T
-    return np.rint(np.clip(values / lsbs, lows, highs)).astype(np.int64)
 
 
 class FixedChannel:
@@ -63,7 +58,7 @@ class SteppedModel:
 
     def __call__(self, words: Words) -> tuple[Words, int]:
         overloads, *codes = self._compiled.run(self._state, words)[: 1 + len(self._wanted)]
-        return np.column_stack(codes) if len(codes) > 1 else codes[0], int(overloads.sum())
+        return flat_if_lone(np.column_stack(codes)), int(overloads.sum())
 
     def positions(self) -> Floats:
         """The next quantiser inputs in steps, for inputs of 0. Thresholds are whole numbers."""
@@ -121,8 +116,7 @@ def worst_case(design: QuantiserDesign) -> WorstCase:
         error = channel(sent) - sent
         errors.append(system.c[2 * count :] @ state + system.d[2 * count :] @ error)
         state = system.a @ state + system.b @ error
-    words = np.array(channel.words)
-    return WorstCase(words if count > 1 else words[:, 0], np.array(errors), channel.overloads)
+    return WorstCase(flat_if_lone(np.array(channel.words)), np.array(errors), channel.overloads)
 
 
 def stepping_reference(design: QuantiserDesign, samples: int) -> Floats:

@@ -10,7 +10,7 @@ from ...model.gains import StateSpace
 from ...model.sampling import sampled_plant
 from ..checks import Check
 from ..design import Derived, same_response, within
-from ..network import ControllerCore, Network
+from ..network import CONTROLLER_AMPLITUDE, ControllerCore, Network
 from ..progress import Progress
 from ..structure import ClosedLoop, Stimulus, Structure
 from . import figures, floating
@@ -20,9 +20,6 @@ from .records import QuantiserDesign, link_format
 if TYPE_CHECKING:
     from ...codegen.rendering import Core
     from ..playback import Playback
-
-# Of full scale. With no loop round it, a controller saturates on anything larger.
-_SMALL_SIGNAL = 0.05
 
 
 class QuantiserStructure(Structure[QuantiserDesign]):
@@ -57,7 +54,9 @@ class QuantiserStructure(Structure[QuantiserDesign]):
 
         if not (controller := design.built.controller):
             return []
-        stimulus = Stimulus(_SMALL_SIGNAL, controlled_run(design).words, "the closed loop's steps")
+        stimulus = Stimulus(
+            CONTROLLER_AMPLITUDE, controlled_run(design).words, "the closed loop's steps"
+        )
         return [(controller_core(design, controller), stimulus)]
 
     def c_files(self, design: QuantiserDesign) -> list[str]:

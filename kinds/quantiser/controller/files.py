@@ -28,7 +28,7 @@ def control_context(design: QuantiserDesign) -> dict[str, Any]:
     words = zip(
         arguments,
         graph.inputs.values(),
-        [*spec.sensor_lsbs, *fixed.reference_lsbs.tolist()],
+        design.controller_lsbs,
         strict=True,
     )
     return {

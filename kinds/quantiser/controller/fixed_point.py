@@ -66,9 +66,9 @@ def with_controller(
     sent = signals + 1.1 * with_rounded_input(design, quantiser).sensed + allowance.delivered
     ports = ports_for(design, steps, np.maximum(sent, quantiser.middles))
 
-    def keeps_the_guarantee(candidate: FixedQuantiser, controller: FixedController) -> bool:
+    def keeps_the_guarantee(controller: FixedController) -> bool:
         try:
-            bounds = bounds_in(design.judged, spec, candidate)
+            bounds = bounds_in(design.judged, spec, replace(fixed, controller=controller))
             return bool(
                 bounds.error(spec.objective) <= _INSIDE * max_error
                 and (signals < bounds.room(quantiser.levels)).all()
@@ -81,7 +81,7 @@ def with_controller(
     for law in laws(spec, steps):
         for graph in graphs_of(design, law, steps, ports, layout, allowance):
             controller = FixedController(graph, law.basis.tolist(), [])
-            if keeps_the_guarantee(replace(fixed, controller=controller), controller):
+            if keeps_the_guarantee(controller):
                 found.append(controller)
                 break
     if not found:

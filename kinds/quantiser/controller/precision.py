@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from ....datapath.graph import Graph
 from ....datapath.node import WordTooWideError, bits_for
 from ....model.arrays import Floats
-from ....model.gains import StateSpace, UnboundedGainError, worst_case_gains
+from ....model.gains import StateSpace, UnboundedGainError
 from ..error_feedback.netlist import Layout
 from ..error_feedback.word_lengths import Allowance
 from ..keys import QuantiserSpec
@@ -58,10 +58,7 @@ def _tolerances(design: QuantiserDesign, law: Law, steps: Floats, allowance: All
     into = np.vstack([law.system.b, law.system.d])[:, :compared]
     units = np.asarray(block_diag(law.basis, np.diag(steps)))
     sources = StateSpace.static(units @ np.hstack([into, np.eye(order + len(steps))]))
-    gains = worst_case_gains(sources.then(design.judged.in_steps(steps).from_references)).peak
-    delivered, _, errors = np.split(gains, [len(steps), 2 * len(steps)])
-    prices = errors.max(axis=0) / allowance.error
-    prices += (delivered / allowance.delivered[:, None]).max(axis=0)
+    prices = allowance.prices(sources.then(design.judged.in_steps(steps).from_references))
     return 1 / (prices.size * np.maximum(prices, 1e-30))
 
 

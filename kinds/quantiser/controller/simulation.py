@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....datapath.fixed_loop import nearest_words
 from ....model.arrays import Floats, Words
 from ....model.closed_loop import course
 from ....model.sampling import sampled_plant
 from ...network import Manoeuvre
 from ..records import FixedController, QuantiserDesign
-from ..simulation import SteppedModel, nearest_words, settling_samples, stepping_reference
+from ..simulation import SteppedModel, settling_samples, stepping_reference
 from .loops import measured_loop
 
 
@@ -50,7 +51,7 @@ def controlled_run(design: QuantiserDesign) -> ControlledRun:
     assert fixed.controller, "only a generated controller is asked for this"
     graph, quantiser, outputs = fixed.controller.graph, fixed.quantiser, spec.plant.outputs
     wanted, model = manoeuvre(design, settling_samples(design, 20)), SteppedModel(graph)
-    lsbs = [*spec.sensor_lsbs, *fixed.reference_lsbs]
+    lsbs = design.controller_lsbs
     plant, on_the_way = sampled_plant(spec.plant, spec.controller), deque[Floats]()
     on_the_way += [np.zeros(spec.channels)] * spec.link.whole_delay
     state, words, codes, seen, overloads = np.zeros(len(plant.a)), [], [], [], 0

@@ -22,10 +22,11 @@ class Term:
     is_exact: bool = False  # whether the factor is rounded already
 
     def rounded(self, tolerance: float) -> "Term":
+        if self.is_exact:
+            return self
         node = self.value.node
         slack = tolerance / math.ldexp(max(-node.low, node.high, 1), -self.value.fraction)
-        factor = cheapest_between(self.factor - slack, self.factor + slack)
-        return self if self.is_exact else replace(self, factor=factor)
+        return replace(self, factor=cheapest_between(self.factor - slack, self.factor + slack))
 
     @property
     def text(self) -> str:

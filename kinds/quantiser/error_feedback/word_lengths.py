@@ -26,6 +26,13 @@ class Allowance:
     error: float
     delivered: Floats  # in steps, for each channel
 
+    def prices(self, system: StateSpace) -> Floats:
+        """The share that a size of 1 takes, at each input of a system with the outputs of
+        `ControlLoop.from_error`."""
+        channels = self.delivered.size
+        delivered, _, errors = np.split(worst_case_gains(system).peak, [channels, 2 * channels])
+        return errors.max(axis=0) / self.error + (delivered / self.delivered[:, None]).max(axis=0)
+
 
 def _from_dropped_bits(shaper: Shaper) -> StateSpace:
     """The system from each truncation point to the link's errors. A point may cut several terms."""
@@ -84,11 +91,7 @@ def choose_words(
 ) -> Layout:
     """`loop` has its link in steps. An input of any precision has an infinite fraction."""
     noise = _from_dropped_bits(shaper)
-    gains = worst_case_gains(noise.then(loop.from_error)).peak
-    delivered, _, errors = np.split(gains, [loop.channels, 2 * loop.channels])
-    prices = errors.max(axis=0) / allowance.error
-    prices += (delivered / allowance.delivered[:, None]).max(axis=0)
-    wanted = _shortest(prices, input_fractions)
+    wanted = _shortest(allowance.prices(noise.then(loop.from_error)), input_fractions)
     points, fractions = _split(_without_idle_bits(shaper, wanted), loop.channels)
 
     sources = np.hstack([shaper.state_space().b / 2, noise.b * 2.0**-wanted])
