@@ -14,6 +14,7 @@ _SLOT_BITS = 32
 # In frames. A DAC's pins have glided up, and its sound has faded in, before the mute.
 _MUTED, _NOISY = slice(5900, 6000), SETTLE_FRAMES - 1200
 _AFTER_THE_TONES, _STOPPED, _BUTTON, _LAST_MUTE = 1500, 100, slice(-1300, -300), 400
+_FAULT = -450
 _LONGEST_ANSWER_BYTES = 80
 
 
@@ -25,7 +26,8 @@ def _on_each_clock(words: Packed, clocks_a_word: float) -> Packed:
 @dataclass(frozen=True)
 class AudioTest:
     """Noise that clips, with a mute, until the source's rate is followed; a tone of full scale in
-    each channel for `seconds`; a source that stops; the button's tone; and a mute to the end."""
+    each channel for `seconds`; a source that stops; the button's tone, with a fault near its
+    end; and a mute to the end."""
 
     tones: tuple[float, float]  # in Hz
     seconds: float
@@ -42,7 +44,8 @@ class AudioTest:
         rng = np.random.default_rng(0)
         words = to_words(self._audio(rng), _SLOT_BITS).astype(">i4")
         bits = np.unpackbits(words.view(np.uint8), axis=1)
-        is_muted, is_pressed, is_present = np.zeros((3, len(bits), 1), bool)
+        is_muted, is_pressed, is_present, is_faulty = np.zeros((4, len(bits), 1), bool)
+        is_faulty[_FAULT] = True
         is_muted[_MUTED] = is_muted[-_LAST_MUTE:] = is_pressed[_BUTTON] = True
         is_present[: _BUTTON.start - _STOPPED] = True
         while_low = {
@@ -50,7 +53,10 @@ class AudioTest:
             "i2s_data": np.roll(bits, 1),  # it follows the word select by one bit
             "button": is_pressed ^ button_is_active_low,
             "mute_n": ~is_muted,
-            "current_positive": rng.integers(4, size=(len(bits), 8)).repeat(8, axis=1),
+            "fault": is_faulty,
+            # A model of the bridges sets these.
+            "current_positive": 0,
+            "sense_data": 0,
         }
         halves = [inputs.packed(while_low | {"i2s_clock": x}) for x in (False, is_present)]
         return _on_each_clock(np.stack(halves, -1).ravel(), clock / (4 * _SLOT_BITS * FRAME_RATE))

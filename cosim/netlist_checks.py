@@ -11,10 +11,10 @@ from ..datapath.graph import Graph
 from ..datapath.vectors import varied_samples
 from ..firmware_templates.protocol import whole_bytes
 from ..hdl.fpga.project import Project
-from ..model.arrays import Words
+from ..model.arrays import Floats, Words
 from ..model.band import Band
 from ..model.pin_bench import clocked_sinad_db
-from ..model.spectrum import EDGE_SKEW
+from ..model.spectrum import EDGE_SKEW, tone_result
 from ..spec.errors import VerificationError
 from .board_signals import AudioTest, uart_pins
 from .engine import CONTROL, INPUT, LOAD, RESET, VALID, output_ports
@@ -84,13 +84,21 @@ def _checked_core(project: Project, netlist: bytes, amplitude: float) -> str:
     )
 
 
-def _checked_top(project: Project, netlist: bytes, inputs: Packed) -> Packed:
-    """What the netlist's output pins do."""
-    module = top_module(project)
+def _checked_top(project: Project, netlist: bytes, inputs: Packed) -> tuple[Packed, Floats]:
+    """What the netlist's output pins do, and what any surroundings hear.
+
+    Those are simulated with the Verilog. The netlist is given their answers, and must ask the same.
+    """
+    module, heard = top_module(project), np.empty((0, 2))
+    source = project.surroundings.source if project.surroundings else ""
     ideal = replace(project, clock=project.clock.without_its_pll)
     with tempfile.TemporaryDirectory() as folder:
         write_files(scratch := Path(folder), {k: v.encode() for k, v in ideal.verilog.items()})
-        expected = PinModel.of_verilog(list(ideal.verilog), module, scratch).run(inputs)
+        surrounded = replace(module, surroundings=source)
+        model = PinModel.of_verilog(list(ideal.verilog), surrounded, scratch)
+        expected = model.run(inputs)
+        if source:
+            inputs, heard = model.surrounded()
     for name in module.outputs.widths:
         if not np.ptp(module.outputs.value(expected, name)):
             raise VerificationError(
@@ -103,7 +111,7 @@ def _checked_top(project: Project, netlist: bytes, inputs: Packed) -> Packed:
             f"the synthesised {project.top} differs from its Verilog: {difference}. Nothing was "
             "written. This is a fault of the synthesis: try another version of Yosys."
         )
-    return found
+    return found, heard
 
 
 def _equal(project: Project, found: Packed, stimuli: str) -> str:
@@ -113,15 +121,36 @@ def _equal(project: Project, found: Packed, stimuli: str) -> str:
     )
 
 
+def _heard(place: str, edge: float, sinad: tuple[float, float]) -> str:
+    return (
+        f"From I2S to {place}, simulated gate by gate, the SINAD up to {edge / 1e3:.3g} kHz is "
+        f"{sinad[0]:.1f} dB on the left (1 kHz) and {sinad[1]:.1f} dB on the right (3 kHz)"
+    )
+
+
 def _audio_findings(project: Project, netlist: bytes, rate: float) -> NetlistFindings:
     module, clock = top_module(project), project.clock.fastest
     record = round(rate * _RECORD_SECONDS) * round(clock / rate)
     left, right = (fft_bin * clock / record for fft_bin in _TONE_BINS)
     test, is_active_low = AudioTest((left, right), _RECORD_SECONDS), project.target.board.active_low
-    found = _checked_top(
+    found, at_its_ends = _checked_top(
         project, netlist, test.pins(module.inputs, clock, "button" in is_active_low)
     )
     equal = _equal(project, found, "tones, noise, the mute and the button")
+    if surroundings := project.surroundings:
+        samples = at_its_ends[round(test.starts * rate) :][: round(rate * _RECORD_SECONDS)]
+        edge = min(surroundings.band_edge * rate, _AUDIO_EDGE)
+        left, right = (
+            tone_result(side, fft_bin, Band(0, edge / rate), 0).sqnr_db
+            for side, fft_bin in zip(samples.T, _TONE_BINS, strict=True)
+        )
+        if not min(left, right) > 0:
+            raise VerificationError(
+                f"in a simulation of {project.top}, no tone reaches {surroundings.about}. Nothing "
+                "was written. Run verify."
+            )
+        sentence = _heard(surroundings.about, edge, (left, right))
+        return NetlistFindings([f"{sentence}.", equal], (left, right))
     if not (codes := project.codes):
         return NetlistFindings([equal])
     heard, edge = (
@@ -148,11 +177,7 @@ def _audio_findings(project: Project, netlist: bytes, rate: float) -> NetlistFin
         {"edge skew": codes.edge_skew, "jitter": codes.jitter},
     )
     edges = " and ".join(f"{time * 1e9:.3g} ns of {name}" for name, time in faults.items() if time)
-    sentence = (
-        f"From I2S to the pins, simulated gate by gate, the SINAD up to {edge / 1e3:.3g} kHz is "
-        f"{sinad[0]:.1f} dB on the left (1 kHz) and {sinad[1]:.1f} dB on the right (3 kHz), with "
-        f"{edges or 'ideal edges'}."
-    )
+    sentence = f"{_heard('the pins', edge, sinad)}, with {edges or 'ideal edges'}."
     if codes.assumes_a_skew:
         sentence += (
             f" With {EDGE_SKEW * 1e9:g} ns of edge skew it is {min(sinads_db(EDGE_SKEW)):.1f} dB: "
@@ -165,7 +190,7 @@ def _uart_findings(project: Project, netlist: bytes, amplitude: float) -> Netlis
     bits = project.checked[1].input.width
     words = to_words(varied_samples(amplitude, _UART_SAMPLES, seed=1), bits)
     inputs = uart_pins(top_module(project).inputs, project.oscillator, words, whole_bytes(bits))
-    found = _checked_top(project, netlist, inputs)
+    found, _ = _checked_top(project, netlist, inputs)
     return NetlistFindings([_equal(project, found, "good and bad requests")])
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..codegen.rendering import render
+from ..model.arrays import Floats
 from ..spec.errors import VerificationError
 from .native import TEMPLATES
 from .processes import Tool, complaint
@@ -68,11 +69,16 @@ class Module:
     inputs: Bus
     outputs: Bus
     divided_clock: str | None = None  # the path of a register that drives its clock
+    surroundings: str = ""  # the C++ of a `Surroundings`
 
     @property
     def harness(self) -> str:
         return render(
-            TEMPLATES / "pins.cpp.j2", clock=self.clock, inputs=self.inputs, outputs=self.outputs
+            TEMPLATES / "pins.cpp.j2",
+            clock=self.clock,
+            inputs=self.inputs,
+            outputs=self.outputs,
+            surroundings=self.surroundings,
         )
 
 
@@ -89,8 +95,16 @@ class PinModel:
 
     def run(self, inputs: Packed) -> Packed:
         seconds = 60 + inputs.size // _LEAST_CLOCKS_A_SECOND
-        result = Tool((str(self.executable),)).run([], feed=inputs.tobytes(), seconds=seconds)
+        result = Tool((str(self.executable),)).run(
+            [], self.executable.parent, inputs.tobytes(), seconds
+        )
         outputs = np.frombuffer(result.stdout, self.module.outputs.word)
         if result.returncode or outputs.size != inputs.size:
             raise VerificationError(f"the model of {self.module.name} stopped: {complaint(result)}")
         return outputs
+
+    def surrounded(self) -> tuple[Packed, Floats]:
+        """After a run: the inputs as its surroundings set them, and a row of what they heard."""
+        folder = self.executable.parent
+        given = np.fromfile(folder / "given.bin", self.module.inputs.word)
+        return given, np.fromfile(folder / "heard.bin").reshape(-1, 2)

@@ -50,12 +50,20 @@ class Pins(Table):
     right: list[Word] | None = _pins(16)
     gates: list[Word] | None = _pins(8)
     current_positive: list[Word] | None = _pins(2)
+    sense_clock: list[Word] | None = _pins(2)
+    sense_data: list[Word] | None = _pins(2)
+    fault: Word | None = _pin()
+    faulted: Word | None = _pin()
 
     @model_validator(mode="after")
     def _are_not_shared(self) -> Self:
-        """A design has either codes or gates, so only those may share pins."""
+        """A design has either codes or gates, so only those may share pins.
+
+        Few designs have a sensor or a fault input, so those pins are checked only in use.
+        """
+        rare = {"sense_clock", "sense_data", "fault", "faulted"}
         for unused in ({"gates", "current_positive"}, {"left", "right"}):
-            values = self.model_dump(exclude=unused, exclude_none=True).values()
+            values = self.model_dump(exclude=unused | rare, exclude_none=True).values()
             used = Counter(
                 x for value in values for x in ([value] if isinstance(value, str) else value)
             )

@@ -9,6 +9,7 @@ _UNITS = {
     "Hz": ("hz", "6.144 MHz"),
     "rad/s": ("rad/s", "10 rad/s"),
     "s": ("s|sec", "40 ns"),
+    "V": ("v", "24 V"),
     "H": ("h", "22 uH"),
     "F": ("f", "680 nF"),
     "ohm": ("ohms?|\u03c9", "4 ohm"),

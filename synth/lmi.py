@@ -21,6 +21,15 @@ def sum_of_squares(rows: Floats) -> cp.Expression:
     return rows @ cp.vec(cp.Variable((size, size), PSD=True), order="C")
 
 
+def squares_within(
+    top: Complexes, bottom: Floats, variables: cp.Expression, limits: cp.Expression | float
+) -> cp.Constraint:
+    """|top x|^2 <= `limits` (bottom x) in each row: an LMI of size 2, written as a cone."""
+    under = bottom @ variables
+    legs = [2 * top.real @ variables, 2 * top.imag @ variables, limits - under]
+    return cp.SOC(limits + under, cp.vstack(legs))
+
+
 def _multipliers(band: Band, frequencies: Floats, order: int) -> list[tuple[Floats, int]]:
     """Polynomials in cos w that are positive only in the band, with their degrees."""
     above = np.sin(np.pi * (frequencies + band.low)) * np.sin(np.pi * (frequencies - band.low))

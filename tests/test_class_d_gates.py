@@ -18,7 +18,7 @@ from noiseshaper.kinds.class_d.driver.rules import (
     steady_program,
 )
 from noiseshaper.kinds.class_d.driver.verilog import proof_files
-from noiseshaper.kinds.class_d.keys import Load
+from noiseshaper.kinds.class_d.stage_keys import Load
 from noiseshaper.model.pulses import Pulses
 from oracles import RECORD, band_spectrum
 

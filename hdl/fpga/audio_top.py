@@ -15,7 +15,7 @@ from ..audio.modules import front_end_modules
 from ..audio.pacer import FRAME_RATE, Pace
 from ..audio.spline import LEAST_CLOCKS
 from .audio_clocks import Needs, Timing, audio_timing, counter_words
-from .project import TEMPLATES, Codes, Port, Project, Target, common_ports
+from .project import TEMPLATES, Codes, Port, Project, Surroundings, Target, common_ports
 
 # The band's edge, in Hz, of a design that is taken to be for audio.
 BAND_EDGES = (10e3, 200e3)
@@ -69,6 +69,9 @@ class OutputStage(ABC):
 
     def facts(self, timing: Timing) -> list[str]:
         return []
+
+    def surroundings(self, timing: Timing) -> Surroundings | None:
+        return None
 
     @abstractmethod
     def ports(self, target: Target) -> list[Port]: ...
@@ -174,4 +177,5 @@ def audio_project(
         rate,
         core.output.codes,
         core.output.warning,
+        core.output.surroundings(timing),
     )

@@ -76,6 +76,19 @@ class Codes:
 
 
 @dataclass(frozen=True)
+class Surroundings:
+    """A model of what the pins are wired to, for a top level that listens to it.
+
+    Its C++ has a class Surroundings. Before each clock `give(top)` sets input pins. After it,
+    `take(top, file)` reads the outputs, and writes two doubles a sample: what each side hears.
+    """
+
+    source: str
+    about: str  # completes "From I2S to ..."
+    band_edge: float  # in cycles a sample
+
+
+@dataclass(frozen=True)
 class Project:
     name: str
     target: Target
@@ -87,6 +100,17 @@ class Project:
     sample_rate: float | None = None
     codes: Codes | None = None
     warning: str = ""  # Markdown for the README
+    surroundings: Surroundings | None = None
+
+    def __post_init__(self) -> None:
+        users: dict[str, str] = {}
+        for port, pin in ((each.name, x) for each in self.ports for x in each.pins):
+            if pin in users:
+                raise InputError(
+                    f'{self.target.name}: pins.{users[pin]} and pins.{port} both have "{pin}". '
+                    "Give each signal a pin of its own."
+                )
+            users[pin] = port
 
     @property
     def top(self) -> str:

@@ -20,6 +20,7 @@ from ..loop_checks import (
     lockstep_check,
     recovery_check,
 )
+from .feedback.checks import feedback_checks
 from .horizon.search import rounded_costs
 from .records import ClassDDesign, FixedClassD
 
@@ -111,6 +112,7 @@ def design_checks(design: ClassDDesign, fixed: FixedClassD) -> list[Check]:
             clocks <= spec.clocks_per_sample,
             f"it takes {clocks} of {spec.clocks_per_sample} clocks",
         ),
+        *feedback_checks(design, fixed),
     ]
 
 

@@ -21,7 +21,10 @@ from ..realiser import Realiser
 from .checks import SWITCHING, design_checks, model_checks, required_input
 from .driver.bridge import bridge_checks, emitted_driver, measure_bridge
 from .driver.loop import Driver, driver_graph, fade_samples, silent_samples
-from .given import pulses_of
+from .driver.real_bridge import RealBench
+from .feedback.loop import BridgeLoop
+from .feedback.precision import observer_for, rounded_filter
+from .given import pulses_of, sensor_of
 from .horizon.netlist import horizon_graph
 from .horizon.precision import EFFORTS, Effort, layout_for, rounded_modulator
 from .horizon.proof import graph_decisions
@@ -56,9 +59,11 @@ def _driver(design: ClassDDesign, clip: float) -> Driver:
         hardware.dead_time_correction,
         spec.sense_clocks,
         hardware.soft_stop,
-        round(max(clip, required_input(design)), 6),
+        round(max(0 if spec.feedback else clip, required_input(design)), 6),
         fade_samples(spec.osr),
         silent_samples(spec.osr),
+        spec.has_fault_input,
+        sensor_of(spec),
     )
 
 
@@ -77,10 +82,16 @@ def _attempt(
     graph, z = horizon_graph(layout, spec.name)
     simulated = simulate(design, flagging_loops(graph), spec.stability.max_input, floating)
     driver = _driver(design, min(clip, simulated.stable_input))
-    loop = driver_graph(layout, driver)
-    return FixedClassD(
+    observer = None
+    if design.correction:
+        sensed = BridgeLoop(spec)
+        correction = rounded_filter(sensed, design.correction, effort)
+        observer = observer_for(sensed, correction, rounded.weight, effort)
+    loop = driver_graph(layout, driver, observer)
+    fixed = FixedClassD(
         graph, rounded, z, effort.search_fraction, None, floating, simulated, driver, loop
     )
+    return replace(fixed, correction=observer and observer.filter)
 
 
 def _with_checks(design: ClassDDesign, fixed: FixedClassD, progress: Progress) -> ClassDDesign:
@@ -89,11 +100,15 @@ def _with_checks(design: ClassDDesign, fixed: FixedClassD, progress: Progress) -
     if failures(checks):
         return design
     progress("Simulating the driver with the bridge")
-    with emitted_driver(design) as model:
-        figures = measure_bridge(design, model)
-    design = replace(design, fixed=replace(fixed, bridge=figures))
+    model = emitted_driver(design)
+    bench, ideal = RealBench(design, model), measure_bridge(design, model)
+    design = replace(
+        design, fixed=replace(fixed, bridge=ideal, real_bridge=(real := bench.measured()))
+    )
     # If these pass, they are made again on the files that are written.
-    unmet = [check for check in bridge_checks(design, figures, model.label) if not check.passed]
+    unmet = [
+        x for x in (*bridge_checks(design, ideal, model.label), *bench.checks(real)) if not x.passed
+    ]
     return replace(design, checks=(*checks, *unmet))
 
 
@@ -142,7 +157,8 @@ class _Realiser(Realiser[ClassDDesign]):
     def refusal(self) -> InfeasibleError:
         return InfeasibleError(
             "no fixed-point driver was found that passes its checks. Lower stability.max_input or "
-            "order, raise max_switching, or shorten hardware.dead_time.\n"
+            "order, raise max_switching, or shorten hardware.dead_time."
+            + (" Or lower feedback.tolerance.\n" if self.design.correction else "\n")
             + (failures(self.failed) or self.too_wide)
         )
 

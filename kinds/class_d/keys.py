@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ...spec.tables import DesignSpec, Name, Table, key, kind_key
 from ...spec.weights import FilterWeight
+from .stage_keys import Feedback, Load, PowerStage
 
 MAX_ORDER = 8
 MAX_LEVELS = 65
@@ -16,11 +17,14 @@ MAX_PENALTY = 16
 OSR_LIMITS = (8, 1024)
 DEFAULT_ORDER = 4
 DEFAULT_MAX_INPUT = 0.7
+DEFAULT_RESISTANCE = 4.0
 ASSUMED_DEAD_TIME = 40e-9
 
 _LEAST_DEFAULT_CLOCKS = 8
 _MOST_TAPS = 64
+_LONGEST_RIPPLE = 2000  # in periods of the band's edge
 _MOST_SENSE_SAMPLES = 4
+_LEAST_SENSOR_OSR, _LEAST_POLE, _MOST_SENSED = 32, 2, 0.9
 _COEFFICIENTS = f"a list of 1 to {_MOST_TAPS} coefficients of 1, 1/z, 1/z^2 and so on, within 1e9"
 Coefficient = Annotated[float, Field(ge=-1e9, le=1e9)]
 
@@ -141,16 +145,7 @@ class Hardware(Table):
         "a time in seconds, from 0 to 0.1", "60e-9", unit="s", default=0.0, ge=0, le=0.1
     )
     soft_stop: bool = key("true or false", "true", default=False)
-
-
-class Load(Table):
-    """An inductor into a capacitor and a resistor, all as seen between the bridge's outputs."""
-
-    inductance: float = key("in henries, from 1e-12 to 1e3", "22e-6", unit="H", ge=1e-12, le=1e3)
-    capacitance: float = key(
-        "in farads: 0 for none, or from 1e-15 to 10", "680e-9", unit="F", default=0.0, ge=0, le=10
-    )
-    resistance: float = key("in ohms, from 1e-3 to 1e6", "4.0", unit="ohm", ge=1e-3, le=1e6)
+    fault_input: bool | None = key("true or false", "true", default=None)
 
 
 class ClassDSpec(DesignSpec):
@@ -177,6 +172,10 @@ class ClassDSpec(DesignSpec):
     stability: Stability = key("a table", "[stability]", default=Stability())
     hardware: Hardware = key("a table", "[hardware]", default=Hardware())
     load: Load | None = key("a table with inductance and resistance", "[load]", default=None)
+    power_stage: PowerStage | None = key("a table", "[power_stage]", default=None)
+    feedback: Feedback | None = key(
+        "a table with clock, gain and poles", "[feedback]", default=None
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -206,6 +205,11 @@ class ClassDSpec(DesignSpec):
         self._check_the_search()
         self._check_the_clock()
         self._check_the_times()
+        if self.power_stage:
+            self._check_the_stage(self.power_stage)
+        if self.feedback:
+            self._check_the_sensors_clock(self.feedback)
+            self._check_the_feedback(self.feedback)
         return self
 
     def _check_the_search(self) -> None:
@@ -249,6 +253,78 @@ class ClassDSpec(DesignSpec):
                 "as 40e-9, or lower sample_rate."
             )
 
+    def _check_the_stage(self, stage: PowerStage) -> None:
+        if stage.diode_drop > stage.supply / 2:
+            raise ValueError(
+                f"power_stage.diode_drop is {stage.diode_drop:g} V, which is more than half of "
+                f"power_stage.supply ({stage.supply:g} V). Give both in volts."
+            )
+        resistance = self.load.resistance if self.load else DEFAULT_RESISTANCE
+        if (stage.switch_resistance or 0) > resistance / 2:
+            raise ValueError(
+                f"power_stage.switch_resistance is {stage.switch_resistance:g} ohm, which is more "
+                f"than half of load.resistance ({resistance:g} ohm). Give both in ohms."
+            )
+        lowest = self.bandwidth / _LONGEST_RIPPLE
+        if stage.ripple_frequency and not lowest <= stage.ripple_frequency <= self.bandwidth:
+            raise ValueError(
+                f"power_stage.ripple_frequency is {stage.ripple_frequency:g} Hz, but it must be "
+                f"from {lowest:g} Hz to the band's edge, {self.bandwidth:g} Hz. Move it there."
+            )
+
+    def _check_the_sensors_clock(self, feedback: Feedback) -> None:
+        lowest = max(2 * _LEAST_SENSOR_OSR * self.bandwidth, self.sample_rate / 2)
+        if feedback.clock < lowest:
+            raise ValueError(
+                f"feedback.clock is {feedback.clock:g} Hz, but this band and sample_rate need "
+                f"{lowest:.10g} Hz or more. Raise it."
+            )
+        ratio = self.clock / feedback.clock
+        if self.sensor_divider >= 2 and math.isclose(ratio, self.sensor_divider, rel_tol=1e-6):
+            return
+        raise ValueError(
+            f"hardware.clock is {ratio:.7g} times feedback.clock, but that must be a whole number, "
+            f"2 or more. Try feedback.clock = {self.clock / max(self.sensor_divider, 2):.10g}."
+        )
+
+    def _check_the_feedback(self, feedback: Feedback) -> None:
+        if self.hardware.dead_time_correction:
+            raise ValueError(
+                "hardware.dead_time_correction is true, but [feedback] corrects the dead time "
+                "itself, with no current sensor. Remove one of them."
+            )
+        if self.hardware.fault_input is False:
+            raise ValueError(
+                "hardware.fault_input is false, but a driver with [feedback] always has that "
+                "input. Remove the key, and tie the input low."
+            )
+        if (pole := min(feedback.poles)) < _LEAST_POLE * self.bandwidth:
+            raise ValueError(
+                f"feedback.poles has {pole:g} Hz, but the least is {_LEAST_POLE} times bandwidth. "
+                f"Give them in Hz, near {20 * self.bandwidth:g}."
+            )
+        highest = (1 + feedback.tolerance) * (1 + (self.power_stage or PowerStage()).ripple)
+        if feedback.gain * highest > _MOST_SENSED:
+            raise ValueError(
+                f"feedback.gain is {feedback.gain:g}, so the highest supply would overload the "
+                f"sensor. Lower it to {math.floor(100 * _MOST_SENSED / highest) / 100:g} or less."
+            )
+        if feedback.delay * self.sample_rate > _MOST_SENSE_SAMPLES:
+            raise ValueError(
+                f"feedback.delay is {feedback.delay:g} s, but it may be at most "
+                f"{_MOST_SENSE_SAMPLES} samples ({_MOST_SENSE_SAMPLES / self.sample_rate:.3g} s). "
+                "Use faster gate drivers, or lower sample_rate."
+            )
+
+    @property
+    def has_fault_input(self) -> bool:
+        return bool(self.feedback or self.hardware.fault_input)
+
+    @property
+    def sensor_divider(self) -> int:
+        """The clocks in one of the sensor's."""
+        return round(self.clock / self.feedback.clock) if self.feedback else 0
+
     @property
     def osr(self) -> float:
         return self.sample_rate / (2 * self.bandwidth)
@@ -273,7 +349,15 @@ class ClassDSpec(DesignSpec):
     def clock(self) -> float:
         slots = self.pulse_slots
         least = slots * math.ceil(_LEAST_DEFAULT_CLOCKS / slots)
-        return self.hardware.clock or least * self.sample_rate
+        if self.hardware.clock or not self.feedback:
+            return self.hardware.clock or least * self.sample_rate
+        ratio = self.sample_rate / self.feedback.clock
+        fitting = (
+            clocks
+            for clocks in range(least, MAX_CLOCKS + 1, slots)
+            if math.isclose(clocks * ratio, max(round(clocks * ratio), 2), rel_tol=1e-6)
+        )
+        return next(fitting, least) * self.sample_rate
 
     @property
     def clocks_per_sample(self) -> int:

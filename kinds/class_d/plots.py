@@ -1,9 +1,8 @@
-"""The plots of a class-D driver's report. All but the last come from its Verilog and the bridge."""
+"""The plots of a class-D driver's report. Most come from its Verilog and the bridge."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,35 +11,22 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from ...datapath.fixed_loop import flagging_loops
 from ...model.arrays import Floats
+from ...model.correction import sensitivity
 from ...model.norms import amplitude_db, power_db
 from ...model.spectrum import ToneBench, ToneResult
 from ...model.stimuli import LOW_BIN, RAMP, RECORD, SETTLE, band_bins, tone
 from ..report.images import BAND, FIXED, FLOATING, LIMIT, images, new_figure, thinned
-from .driver.bench import (
-    BRIDGE,
-    CHANGES,
-    CURRENT,
-    GATE_BITS,
-    IDEAL,
-    LOAD,
-    TURN_ONS,
-    DriverModel,
-    Flaws,
-)
-from .driver.bridge import held_levels, play, tone_at_bridge
+from .driver.bench import BRIDGE, CHANGES, CURRENT, GATE_BITS, LOAD, TURN_ONS, DriverModel
+from .driver.bridge import each, held_levels, play, tone_at_bridge
 from .driver.gate_logic import GATES
+from .driver.real_bridge import RealBench, recorded_flaws
+from .driver.stage import Flaws, known_delays
+from .feedback.loop import BridgeLoop
 from .records import ClassDDesign
 
 _GREY = "#777777"
 _NOISES = (1e-4, 1e-3, 1e-2, 1e-1)
 _EDGES_SHOWN = 24
-DIODE_DROP = 0.03
-
-
-def _each(function: Callable[[Any], Any], values: Sequence[Any]) -> list[Any]:
-    """The simulations are other programs, so two can run at once."""
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(function, values))
 
 
 class Plots:
@@ -52,27 +38,30 @@ class Plots:
         self.design, self.spec, self.fixed, self.model = design, design.spec, design.built, model
         self.amplitude, self.uncorrected = self.fixed.simulated.sinad_input, uncorrected
         self.core = ToneBench(flagging_loops(self.fixed.graph), self.design.band, self.spec.levels)
+        self.ideal, self.real = known_delays(self.spec), recorded_flaws(design)
 
-    def _tone(
-        self, model: DriverModel | None, amplitude: float, fft_bin: int, flaws: Flaws = IDEAL
-    ) -> ToneResult:
-        """Measures a tone at the bridge, or without a model at the modulator alone."""
-        if model is None:
+    def _tone(self, flaws: Flaws | None, amplitude: float, fft_bin: int) -> ToneResult:
+        """Measures a tone at the bridge, or without `flaws` at the modulator alone."""
+        if flaws is None:
             return self.core.measure(amplitude, fft_bin)
-        rows = play(self.design, model, tone(amplitude, fft_bin), flaws)
+        rows = play(self.design, self.model, tone(amplitude, fft_bin), flaws)
         return tone_at_bridge(self.design, rows, fft_bin)
 
     def sinad_with(self, flaws: Flaws) -> float:
-        return self._tone(self.model, self.amplitude, LOW_BIN, flaws).sqnr_db
+        return self._tone(flaws, self.amplitude, LOW_BIN).sqnr_db
 
     @cached_property
     def uncorrected_sinad(self) -> float:
-        return self._tone(self.uncorrected or self.model, self.amplitude, LOW_BIN).sqnr_db
+        rows = play(self.design, self.uncorrected or self.model, tone(self.amplitude, LOW_BIN))
+        return tone_at_bridge(self.design, rows).sqnr_db
 
     @property
-    def _versions(self) -> list[tuple[str, DriverModel | None, str]]:
-        without = [("bridge, uncorrected", self.uncorrected, _GREY)] if self.uncorrected else []
-        return [*without, ("bridge", self.model, FIXED), ("modulator alone", None, FLOATING)]
+    def _versions(self) -> list[tuple[str, Flaws | None, str]]:
+        return [
+            ("real bridge", self.real, FIXED),
+            ("ideal bridge", self.ideal, _GREY),
+            ("modulator alone", None, FLOATING),
+        ]
 
     def _frequency_axis(self, axes: Axes, lowest: float) -> None:
         axes.set(xscale="log", xlim=(lowest, self.spec.sample_rate / 2), xlabel="Frequency, Hz")
@@ -81,8 +70,8 @@ class Plots:
     def spectra(self) -> Figure:
         figure, [axes] = new_figure()
         spacing = self.spec.sample_rate / RECORD
-        for label, model, colour in self._versions:
-            result = self._tone(model, self.amplitude, LOW_BIN)
+        for label, flaws, colour in self._versions:
+            result = self._tone(flaws, self.amplitude, LOW_BIN)
             bins, power = thinned(result.spectrum, 2 * len(band_bins(self.design.band)))
             # The middle bin of a full-scale sine holds a power of 1/3.
             level = power_db(3 * power)
@@ -100,8 +89,8 @@ class Plots:
         levels = [1e-3, 1e-2, 0.03, *(share * top for share in (0.15, 0.4, 0.7, 1))]
         bins = np.unique(np.geomspace(3, last, 6).astype(int) - 1 | 1).clip(3)
         tones = [(level, LOW_BIN) for level in levels] + [(self.amplitude, int(b)) for b in bins]
-        for label, model, colour in self._versions:
-            found = _each(lambda each, model=model: -self._tone(model, *each).sqnr_db, tones)
+        for label, flaws, colour in self._versions:
+            found = each(lambda x, flaws=flaws: -self._tone(flaws, *x).sqnr_db, tones)
             # A tone that the loop does not pass has no ratio.
             ratios = np.where(np.array(found) < 20, found, np.nan)
             style = {"color": colour, "marker": "o", "ms": 3}
@@ -122,7 +111,7 @@ class Plots:
             1 + self.fixed.driver.pulses.is_full,
         )
         held = held_levels(self.design, self.model, levels).mean(axis=1)
-        tones = _each(lambda a: play(self.design, self.model, tone(a, LOW_BIN)), list(levels[::2]))
+        tones = each(lambda a: play(self.design, self.model, tone(a, LOW_BIN)), list(levels[::2]))
         for label, inputs, rows, colour in (
             ("constant", levels, held, FIXED),
             ("tone", levels[::2], np.array([r[SETTLE:].mean(axis=0) for r in tones]), FLOATING),
@@ -142,7 +131,9 @@ class Plots:
         """The clocks of a few pulses round the tone's first fall through 0."""
         clocks, half_period = self.spec.clocks_per_sample, RECORD // (2 * LOW_BIN)
         samples = tone(self.amplitude, LOW_BIN)[: half_period + RAMP]
-        rows = play(self.design, self.model, samples, each_clock=True)[-2 * RAMP * clocks :]
+        rows = play(self.design, self.model, samples, self.real, each_clock=True)[
+            -2 * RAMP * clocks :
+        ]
         edges = np.flatnonzero(np.diff(rows[:, GATE_BITS]))
         if edges.size <= _EDGES_SHOWN:
             return rows
@@ -184,8 +175,9 @@ class Plots:
         figure, (late, noisy) = new_figure(2)
         clocks = self.spec.clocks_per_sample
         delays = sorted({0, 1, *(round(clocks * samples) for samples in (0.25, 0.5, 1, 2, 4, 8))})
-        flaws = [*(Flaws(late_clocks=n) for n in delays), *(Flaws(sign_noise=x) for x in _NOISES)]
-        found = _each(self.sinad_with, flaws)
+        flaws = [replace(self.ideal, late_clocks=self.ideal.late_clocks + n) for n in delays]
+        flaws += [replace(self.ideal, sign_noise=x) for x in _NOISES]
+        found = each(self.sinad_with, flaws)
         late.plot(np.array(delays) / self.spec.clock, found[: len(delays)], "o-", ms=3, color=FIXED)
         late.set(xlabel="The sign's delay, past sense_delay", ylabel="SINAD, dB")
         late.xaxis.set_major_formatter(EngFormatter("s"))
@@ -197,6 +189,27 @@ class Plots:
         noisy.sharey(late)
         late.set_ylim(min(*found, self.uncorrected_sinad) - 5, max(found) + 5)
         noisy.legend(loc="upper right")
+        return figure
+
+    def rejection(self) -> Figure:
+        figure, [axes] = new_figure(height=2.8)
+        spec, bench = self.spec, RealBench(self.design, self.model)
+        assert spec.power_stage and spec.power_stage.ripple_frequency
+        lowest = min(spec.power_stage.ripple_frequency, spec.bandwidth / 30)
+        tried = np.geomspace(lowest, spec.bandwidth, 8 if spec.feedback else 3)
+        found = each(bench.rejection_db, tried.tolist())
+        axes.plot(tried, found, "o", ms=4, color=FIXED, label="simulated")
+        if correction := self.fixed.correction:
+            loop = BridgeLoop(spec)
+            grid = np.geomspace(lowest / 2 / spec.sample_rate, 0.5, 700)
+            styles = [(path, {"color": _GREY, "lw": 0.5}) for path in loop.corners]
+            styles[0][1]["label"] = "at the corners"
+            for path, style in [*styles, (loop.nominal, {"color": FLOATING, "label": "computed"})]:
+                left = amplitude_db(sensitivity(correction, path).response(grid))
+                axes.plot(grid * spec.sample_rate, -left, **style)
+        self._frequency_axis(axes, lowest / 2)
+        axes.set(ylabel="Supply rejection, dB", ylim=(-15, max(*found, 0) + 15))
+        axes.legend(loc="upper right")
         return figure
 
     def weight(self) -> Figure:
@@ -214,5 +227,12 @@ class Plots:
         return figure
 
     def images(self) -> dict[str, str]:
-        always = (self.spectra, self.distortion, self.switching, self.gates, self.weight)
+        always = (
+            self.spectra,
+            self.distortion,
+            self.switching,
+            self.gates,
+            self.rejection,
+            self.weight,
+        )
         return images(*always, *([self.sensing] if self.uncorrected else []))

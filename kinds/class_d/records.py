@@ -8,11 +8,13 @@ from ...model.band import Band
 from ...model.horizon import Modulator
 from ...model.switching import SINAD_INPUT
 from ...model.transfer import Transfer
+from ...model.weight import Weight
 from ...synth.class_d.safe_level import SafeLevel
 from ..design import At, Design, FixedPoint
 from ..ports import input_io, levels_io
 from .driver.loop import Driver
-from .keys import ClassDSpec, Load
+from .keys import ClassDSpec
+from .stage_keys import Load
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,25 @@ class AtBridge:
 
 
 @dataclass(frozen=True)
+class Regulated:
+    """What feedback adds to the figures at the real bridge. Its sensor has no thermal noise."""
+
+    sinad_db: float
+    clean_input: float  # the most that overloads the modulator at no corner of the tolerance
+    corner_sinad_db: float  # the least at those corners
+
+
+@dataclass(frozen=True)
+class AtRealBridge:
+    """The figures of the driver's Verilog with the spec's power stage."""
+
+    sinad_db: float
+    switching: float
+    rejection_db: float  # of the supply's ripple
+    regulated: Regulated | None = None
+
+
+@dataclass(frozen=True)
 class FixedClassD(FixedPoint):
     modulator: Modulator
     z: list[str]  # the graph's signals that the search works on
@@ -52,18 +73,25 @@ class FixedClassD(FixedPoint):
     driver: Driver
     loop: Annotated[Graph, At("driver_graph")]
     bridge: AtBridge | None = None
+    real_bridge: AtRealBridge | None = None
+    correction: Weight | None = None
 
 
 @dataclass(frozen=True)
 class ClassDDesign(Design[ClassDSpec, FixedClassD]):
     modulator: Modulator
     proved: SafeLevel | None
+    correction: Weight | None = None  # with feedback: 1 + C, for its filter C
 
     def validate(self) -> None:
         spec = self.spec
         if spec.load is None or (self.fixed and not self.fixed.bridge):
             raise ValueError("it lacks the load, or the figures at the bridge")
+        if spec.power_stage and self.fixed and not self.fixed.real_bridge:
+            raise ValueError("it lacks the figures at the real bridge")
         for each in filter(None, (self, self.fixed)):
+            if bool(each.correction) != bool(spec.feedback and spec.power_stage):
+                raise ValueError("the correction does not go with the spec's feedback")
             weight, search = each.modulator.weight, each.modulator.search
             if (weight.order, search.horizon, search.levels) != (
                 spec.order,

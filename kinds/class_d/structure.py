@@ -14,7 +14,7 @@ from ..progress import Progress
 from ..structure import PowerStage, Stimulus, Structure
 from ..summary import header_lines
 from . import figures, floating
-from .given import given_weight, pulses_of
+from .given import given_weight, pulses_of, sensor_of
 from .keys import ClassDSpec
 from .records import ClassDDesign
 
@@ -66,9 +66,10 @@ class ClassDStructure(Structure[ClassDDesign]):
         )
 
     def own_files(self, design: ClassDDesign) -> dict[str, str]:
-        from .driver.files import own_files
+        from .driver.files import rtl_files
+        from .driver.spice import spice_files
 
-        return own_files(design)
+        return rtl_files(design) | spice_files(design)
 
     def own_file_checks(
         self, design: ClassDDesign, folder: Path, progress: Progress
@@ -114,7 +115,7 @@ class ClassDStructure(Structure[ClassDDesign]):
             design.input_bits,
             spec.sample_rate,
             fixed.driver.clip,
-            BridgeGates(spec.name, spec.clocks_per_sample, fixed.driver.corrects),
+            BridgeGates(design),
         )
 
     def derived(self, design: ClassDDesign) -> dict[str, Derived]:
@@ -138,7 +139,8 @@ class ClassDStructure(Structure[ClassDDesign]):
             or (driver.corrects, driver.stops_softly)
             != (hardware.dead_time_correction, hardware.soft_stop)
             or driver.input_bits != design.input_bits
-            or fixed.loop.input.width != driver.input_bits + sum(driver.field_bits)
+            or fixed.loop.input.width != driver.word_bits
+            or (driver.has_fault_input, driver.sensor) != (spec.has_fault_input, sensor_of(spec))
             or not (spec.stability.max_input or 0) <= driver.clip <= 1
             or not 0 < driver.stop_samples < 2**20
         ):

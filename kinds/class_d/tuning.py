@@ -6,12 +6,16 @@ so simulation then finds the least penalty that keeps the switching down, and wh
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache
 
+import numpy as np
+
+from ...model.arrays import Floats, Words
 from ...model.band import Band
 from ...model.criteria import peak_bound
 from ...model.horizon import FloatHorizon, Modulator
-from ...model.loop import LoopFactory
+from ...model.loop import Loop, LoopFactory
 from ...model.spectrum import ToneBench
 from ...model.stability import is_stable, optimistic_stable_input
 from ...model.stimuli import LONG_TEST, RECORD
@@ -19,6 +23,7 @@ from ...model.switching import SINAD_INPUT, noise_near, switching_rate
 from ...model.weight import Weight
 from ...spec.errors import InfeasibleError
 from ...synth.modulator.problem import Problem
+from .feedback.loop import BridgeLoop
 from .given import pulses_of
 from .keys import DEFAULT_MAX_INPUT, ClassDSpec
 
@@ -41,14 +46,29 @@ def floating_loops(spec: ClassDSpec, modulator: Modulator) -> list[LoopFactory]:
     return [FloatHorizon(modulator, each).copy for each in corrections]
 
 
+@dataclass(frozen=True)
+class _Disturbed:
+    loop: Loop
+    noise: Floats
+
+    def process(self, samples: Floats) -> tuple[Words, int]:
+        return self.loop.process(samples + np.resize(self.noise, samples.size))
+
+
 class _Tuner:
-    def __init__(self, spec: ClassDSpec) -> None:
+    def __init__(self, spec: ClassDSpec, correction: Weight | None) -> None:
         self.spec, self.top = spec, spec.stability.max_input or DEFAULT_MAX_INPUT
+        self.needed, self.injected = self.top, None
+        if correction:
+            loop = BridgeLoop(spec)
+            self.needed, self.injected = loop.modulator_input, loop.injected_noise(correction)
         self.band, self.at = Band(0, spec.band), cache(self._at)
         self.least_switching = 1.0
 
     def _switching(self, modulator: Modulator) -> float:
         loops = floating_loops(self.spec, modulator)
+        if (noise := self.injected) is not None:
+            loops.append(lambda: _Disturbed(loops[0](), noise))
         rate = max(switching_rate(each, self.top, self.band) for each in loops)
         self.least_switching = min(self.least_switching, rate)
         return rate
@@ -70,7 +90,7 @@ class _Tuner:
         return options[first] if options[first:] and rate(options[first]) <= limit else None
 
     def holds(self, modulator: Modulator, length: int) -> bool:
-        amplitude = min(self.top + _INPUT_MARGIN, max(self.top, 0.99))
+        amplitude = min(self.needed + _INPUT_MARGIN, max(self.needed, 0.99))
         loops = floating_loops(self.spec, modulator)
         return all(is_stable(each, amplitude, self.band, length) for each in loops[::-1])
 
@@ -109,8 +129,8 @@ def _unmet_switching(spec: ClassDSpec, tuner: _Tuner, remedy: str) -> Infeasible
     )
 
 
-def with_given_weight(spec: ClassDSpec, weight: Weight) -> Modulator:
-    tuner = _Tuner(spec)
+def with_given_weight(spec: ClassDSpec, weight: Weight, correction: Weight | None) -> Modulator:
+    tuner = _Tuner(spec, correction)
     if modulator := tuner.penalised(weight):
         return modulator
     unpenalised = Modulator.of(weight, spec.levels, spec.horizon, spec.switching_penalty or 0)
@@ -122,15 +142,17 @@ def with_given_weight(spec: ClassDSpec, weight: Weight) -> Modulator:
     raise _unmet_switching(spec, tuner, "or leave [weight] and switching_penalty out")
 
 
-def synthesised(spec: ClassDSpec) -> Modulator:
+def synthesised(spec: ClassDSpec, correction: Weight | None = None) -> Modulator:
     """The best modulator found that passes the long test up to `stability.max_input`."""
-    tuner = _Tuner(spec)
+    tuner = _Tuner(spec, correction)
     for modulator in tuner.candidates():
         if tuner.holds(modulator, LONG_TEST):
             return modulator
     if spec.max_switching and _SWITCHING_SHARE * spec.max_switching < tuner.least_switching < 1:
         raise _unmet_switching(spec, tuner, "or lower stability.max_input or order")
     shorten = " Or shorten hardware.dead_time." if spec.hardware.dead_time_correction else ""
+    if correction:
+        shorten += f" With feedback the modulator needs {tuner.needed:g}, to make up for losses."
     raise InfeasibleError(
         f"stability.max_input is {tuner.top:g}, but no W of order {spec.order} was found that is "
         f"stable up to that input{' within max_switching' if spec.max_switching else ''}. "

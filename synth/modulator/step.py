@@ -13,17 +13,12 @@ from ...model.analogue import one_at_nyquist
 from ...model.arrays import Complexes, Floats
 from ...model.norms import gauss_rule
 from ...model.transfer import Transfer, delta
+from ..lmi import squares_within
 from .bases import BandBasis, Basis, CircleBasis
 from .problem import Problem
 
 _WEIGHT_PANELS = 24
 _FASTEST = 2 * np.pi * 5  # a continuous loop's real roots, in radians a sample
-
-
-def _cones(top: cp.Expression, over: cp.Expression, tangent: cp.Expression) -> cp.Constraint:
-    """Each column of `top` has a squared length of at most `over` times `tangent`."""
-    legs = cp.vstack([2 * top, cp.reshape(over - tangent, (1, tangent.size), order="C")])
-    return cp.SOC(over + tangent, legs)
 
 
 class Step:
@@ -67,9 +62,8 @@ class Step:
     def bound_each(
         self, points: Complexes, top: Complexes, squares: cp.Expression
     ) -> cp.Constraint:
-        """|top / d|^2 <= `squares` at each point: an LMI of size 2, written as a cone."""
-        parts = cp.vstack([top.real @ self.variables, top.imag @ self.variables])
-        return _cones(parts, squares, self.tangent(points) @ self.variables)
+        """|top / d|^2 <= `squares` at each point."""
+        return squares_within(top, self.tangent(points), self.variables, squares)
 
     def objective(self) -> tuple[cp.Expression, list[cp.Constraint]]:
         """The in-band peak or power, as a share of the present one."""

@@ -3,7 +3,6 @@
 import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -15,46 +14,32 @@ from ....cosim.simulators import Bench, simulator
 from ....cosim.sources import Sources
 from ....model.arrays import Floats, Words
 from ....spec.errors import VerificationError
-from ..keys import Load
+from ..stage_keys import Load
 from . import TEMPLATES
-from .load import sampled_load
 from .loop import Driver
+from .stage import IDEAL, Flaws, stage_settings, stage_source
 
 # A program has a row for each clock: these ports as bits, lowest first, and then in_data.
-CONTROLS = ("rst", "enable", "in_valid", "current_positive")
+CONTROLS = ("rst", "enable", "in_valid", "current_positive", "fault", "sense_data")
 # The columns of a row for a sample, and of one for a clock.
-BRIDGE, LOAD, CHANGES, TURN_ONS, OVERLOADS, SHORTS = range(6)
+BRIDGE, LOAD, CHANGES, TURN_ONS, OVERLOADS, SHORTS, IS_DRIVEN, IS_FAULTED = range(8)
 CURRENT, GATE_BITS = 2, 3
 _BLOCK_CLOCKS = 2**19
 
 
-@dataclass(frozen=True)
-class Flaws:
-    """The bridge's non-idealities. The defaults are ideal diodes and a perfect current sensor."""
-
-    diode_drop: float = 0.0  # as a share of the supply voltage
-    blocks: bool = False  # a diode's current stops at 0, within the clock
-    late_clocks: int = 0  # the delay of the current sensor
-    sign_noise: float = 0.0  # RMS, as a share of the current at full scale
-
-
-IDEAL = Flaws()
-
-
 class DriverModel:
     def __init__(self, sources: Sources, driver: Driver, scratch: Path) -> None:
-        name, self._scratch, self._clocks = sources.name, scratch, driver.pulses.clocks
+        name, self._scratch, self._driver = sources.name, scratch, driver
         self._files = [f"rtl/{name}_driver.v", f"rtl/{name}_loop.v"]
         for path in self._files:
             sources.copy(path, scratch / "rtl")
         context = {"name": name, "driver": driver, "controls": CONTROLS}
-        code_bits = sources.graph.output.width
-        probe = render(TEMPLATES / "driver_probe.v.j2", **context, code_bits=code_bits)
-        (scratch / "probe.v").write_text(probe)
+        (scratch / "probe.v").write_text(render(TEMPLATES / "driver_probe.v.j2", **context))
         self._simulator = simulator()
         self.label = f"{self._files[0]} in {self._simulator.label}"
         self.strictness = self._simulator.lint_rules
-        harness = render(TEMPLATES / "bridge.cpp.j2", **context)
+        stage = stage_source(driver.pulses.clocks)
+        harness = render(TEMPLATES / "bridge.cpp.j2", **context, stage=stage)
         bench = Bench([*self._files, "probe.v"], f"probe__{name}", harness)
         self._executable = self._simulator.compiled(bench, scratch)
 
@@ -62,9 +47,19 @@ class DriverModel:
         return self._simulator.lint(self._files, self._scratch)
 
     def trace(self, program: Words) -> Words:
-        """The gates after each clock, as bits in the order of the ports."""
-        feed = program.astype(np.int32).tobytes()
-        result = Tool((str(self._executable),)).run(["trace"], None, feed, 5 * RUN_SECONDS)
+        """The outputs after each clock, as bits: the gates, faulted and sense_clock."""
+        return self._bytes_of("trace", b"", program)
+
+    def with_its_sensor(self, program: Words, load: Load, clock: float, flaws: Flaws) -> Words:
+        """The program, with the sense_data that a bridge gives in answer to it."""
+        settings = stage_settings(self._driver, load, clock, flaws).tobytes()
+        bit, (controls, words) = CONTROLS.index("sense_data"), program.T
+        sensed = self._bytes_of("sensed", settings, program)
+        return np.column_stack([controls & ~(1 << bit) | sensed << bit, words])
+
+    def _bytes_of(self, mode: str, settings: bytes, program: Words) -> Words:
+        feed = settings + program.astype(np.int32).tobytes()
+        result = Tool((str(self._executable),)).run([mode], None, feed, 5 * RUN_SECONDS)
         if result.returncode or len(result.stdout) != len(program):
             raise VerificationError(f"{self.label} stopped: {complaint(result)}")
         return np.frombuffer(result.stdout, np.uint8).astype(np.int64)
@@ -74,18 +69,17 @@ class DriverModel:
         self, load: Load, clock: float, flaws: Flaws = IDEAL, each_clock: bool = False
     ) -> Iterator[Callable[[Words], Floats]]:
         """Simulates one bridge, enabled from reset, as a function from input words to rows."""
-        a, b = sampled_load(load, 1 / clock)
-        settings = [flaws.diode_drop, flaws.blocks, flaws.late_clocks, flaws.sign_noise, each_clock]
-        rows, columns = (self._clocks, 4) if each_clock else (1, 6)
-        size = _BLOCK_CLOCKS // self._clocks
+        clocks = self._driver.pulses.clocks
+        rows, columns, mode = (clocks, 4, "clocks") if each_clock else (1, 8, "samples")
+        size = _BLOCK_CLOCKS // clocks
 
         def block(child: subprocess.Popen[bytes], words: Words) -> Floats:
             reply = exchange(child, words, 8 * rows * columns * words.size, self.label)
             return np.frombuffer(reply).reshape(-1, columns)
 
-        with serving([str(self._executable), "bridge"]) as child:
+        with serving([str(self._executable), mode]) as child:
             assert child.stdin
-            child.stdin.write(np.array([*a.ravel(), *b, *settings], float).tobytes())
+            child.stdin.write(stage_settings(self._driver, load, clock, flaws).tobytes())
             yield lambda words: np.vstack(
                 [block(child, part) for part in np.split(words, range(size, words.size, size))]
             )

@@ -1,20 +1,24 @@
 """A driver as the output stage of an FPGA project."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ....codegen.rendering import render
 from ....hdl.fpga.audio_clocks import Timing
 from ....hdl.fpga.audio_top import OutputStage
-from ....hdl.fpga.project import Port, Target
+from ....hdl.fpga.project import Port, Surroundings, Target
+from ..records import ClassDDesign
 from . import TEMPLATES
+from .stage import real_flaws, stage_settings, stage_source
 
 
 @dataclass(frozen=True)
 class BridgeGates(OutputStage):
-    name: str
-    clocks: int
-    senses_current: bool
+    design: ClassDDesign
+
+    @property
+    def name(self) -> str:
+        return self.design.spec.name
 
     @property
     def about(self) -> str:
@@ -22,7 +26,7 @@ class BridgeGates(OutputStage):
 
     @property
     def counted_clocks(self) -> int:
-        return self.clocks
+        return self.design.spec.clocks_per_sample
 
     @property
     def modules(self) -> list[str]:
@@ -30,29 +34,48 @@ class BridgeGates(OutputStage):
 
     @property
     def warning(self) -> str:
-        return render(TEMPLATES / "warning.md.j2", name=self.name)
+        return render(TEMPLATES / "warning.md.j2", name=self.name, driver=self.design.built.driver)
 
     def ports(self, target: Target) -> list[Port]:
+        driver = self.design.built.driver
         meaning = "high_a, low_a, high_b and low_b of the left bridge, and then of the right"
-        sense = "the sign of each load's current, left first"
-        return [
-            target.port("gates", meaning, 8, is_output=True),
-            *([target.port("current_positive", sense, 2)] if self.senses_current else []),
-        ]
+        ports = [target.port("gates", meaning, 8, is_output=True)]
+        if driver.corrects:
+            sense = "the sign of each load's current, left first"
+            ports.append(target.port("current_positive", sense, 2))
+        if driver.sensor:
+            ports += [
+                target.port("sense_clock", "each sensor's clock, left first", 2, is_output=True),
+                target.port("sense_data", "each sensor's bits, left first", 2, pull="DOWN"),
+            ]
+        if driver.has_fault_input:
+            ports += [
+                target.port("fault", "high turns both bridges off", pull="DOWN"),
+                target.port("faulted", "high while a bridge is off for a fault", is_output=True),
+            ]
+        return ports
 
     def verilog(
         self, timing: Timing, words: Mapping[str, str], ports: Mapping[str, Port]
     ) -> tuple[str, dict[str, str]]:
-        channels = (self._channel(side, word) for side, word in words.items())
-        return "\n".join(["    assign is_ready = 1'b1;\n", *channels]), {}
+        driver = self.design.built.driver
+        return render(TEMPLATES / "channels.v.j2", name=self.name, driver=driver, words=words), {}
 
-    def _channel(self, side: str, word: str) -> str:
-        is_left = side == "left"
-        return render(
-            TEMPLATES / "channel.v.j2",
-            name=self.name,
-            side=side,
-            word=word,
-            sense=f"current_positive[{int(is_left)}]" if self.senses_current else "1'b0",
-            gates=[4 * is_left + k for k in (3, 2, 1, 0)],
+    def surroundings(self, timing: Timing) -> Surroundings:
+        design, clock, driver = self.design, timing.clock, self.design.built.driver
+        # The top level is simulated at its fastest clock.
+        ratio = round(clock.fastest / clock.frequency)
+        spec = design.spec.model_copy(
+            update={"hardware": design.spec.hardware.model_copy(update={"clock": clock.fastest})}
         )
+        if driver.sensor:
+            poles = tuple(pole / ratio for pole in driver.sensor.poles)
+            driver = replace(driver, sensor=replace(driver.sensor, poles=poles))
+        source = render(
+            TEMPLATES / "bridges.h.j2",
+            stage=stage_source(ratio * timing.clocks),
+            driver=driver,
+            settings=stage_settings(driver, design.load, clock.fastest, real_flaws(spec)).tolist(),
+        )
+        kind = "real" if spec.power_stage else "ideal"
+        return Surroundings(source, f"the {kind} bridges", spec.band)

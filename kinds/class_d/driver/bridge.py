@@ -1,16 +1,19 @@
 """Measures a driver's Verilog with a model of the bridge and its load."""
 
 import re
+import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+import weakref
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from ....cosim.sources import Sources, write_files
 from ....datapath.fixed_loop import to_words
+from ....datapath.node import Node
 from ....model.arrays import Floats
 from ....model.spectrum import ToneResult, tone_result
 from ....model.stimuli import LOW_BIN, RAMP, RECORD, SETTLE, tone, tone_bin
@@ -18,58 +21,80 @@ from ...checks import Check
 from ..checks import switching_checks
 from ..records import AtBridge, ClassDDesign
 from ..simulation import gain_db
-from .bench import BRIDGE, CHANGES, IDEAL, OVERLOADS, SHORTS, TURN_ONS, DriverModel, Flaws
-from .files import own_files
+from .bench import BRIDGE, CHANGES, IS_FAULTED, OVERLOADS, SHORTS, TURN_ONS, DriverModel
+from .files import rtl_files
+from .stage import Flaws, known_delays
 
 _STRETCH = 8192
 _DC_LEVELS = 15
+_MODELS: weakref.WeakKeyDictionary[Node, DriverModel] = weakref.WeakKeyDictionary()
+T, R = TypeVar("T"), TypeVar("R")
 
 
-@contextmanager
-def emitted_driver(design: ClassDDesign, without_correction: bool = False) -> Iterator[DriverModel]:
-    """The design's driver, compiled from a scratch copy. `without_correction` hides the error."""
-    files = own_files(design)
-    if without_correction:
-        area, moment, _ = design.built.driver.field_bits
-        zeros = (
-            f"assign measured = {area + moment}'d{(1 << area - 1 << moment) + (1 << moment - 1)};"
-        )
-        files = {
-            path: re.sub(r"assign measured = .*;", zeros, text) for path, text in files.items()
-        }
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as scratch:
-        write_files(Path(folder), {path: text.encode() for path, text in files.items()})
-        sources = Sources(Path(folder), design.spec.name, design.built.loop)
-        yield DriverModel(sources, design.built.driver, Path(scratch))
+def _compiled(design: ClassDDesign, files: dict[str, str]) -> DriverModel:
+    scratch = Path(tempfile.mkdtemp())
+    try:
+        write_files(scratch / "given", {path: text.encode() for path, text in files.items()})
+        sources = Sources(scratch / "given", design.spec.name, design.built.loop)
+        model = DriverModel(sources, design.built.driver, scratch)
+    except BaseException:
+        shutil.rmtree(scratch, ignore_errors=True)
+        raise
+    weakref.finalize(model, shutil.rmtree, scratch, ignore_errors=True)
+    return model
+
+
+def emitted_driver(design: ClassDDesign) -> DriverModel:
+    """The design's driver, compiled from a scratch copy that lasts as long as its graph."""
+    key = design.built.loop.overload
+    if key not in _MODELS:
+        _MODELS[key] = _compiled(design, rtl_files(design))
+    return _MODELS[key]
+
+
+def uncorrected_driver(design: ClassDDesign) -> DriverModel:
+    """The same, but its loop is not told of the dead time's error."""
+    area, moment, _ = design.built.driver.field_bits
+    zeros = f"assign measured = {area + moment}'d{(1 << area - 1 << moment) + (1 << moment - 1)};"
+    files = rtl_files(design).items()
+    return _compiled(design, {k: re.sub(r"assign measured = .*;", zeros, v) for k, v in files})
 
 
 def play(
     design: ClassDDesign,
     model: DriverModel,
     samples: Floats,
-    flaws: Flaws = IDEAL,
+    flaws: Flaws | None = None,
     each_clock: bool = False,
 ) -> Floats:
-    """Simulates from reset. The sensor's delay is the spec's plus that of `flaws`."""
-    flaws = replace(flaws, late_clocks=flaws.late_clocks + design.built.driver.sense_clocks)
+    """Simulates from reset, by default with an ideal bridge."""
+    flaws = flaws or known_delays(design.spec)
     with model.stream(design.load, design.spec.clock, flaws, each_clock) as process:
         return process(to_words(samples, design.input_bits))
+
+
+def each(function: Callable[[T], R], values: Iterable[T]) -> list[R]:
+    """The simulations are other programs, so two can run at once."""
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(function, values))
 
 
 def tone_at_bridge(design: ClassDDesign, rows: Floats, fft_bin: int = LOW_BIN) -> ToneResult:
     return tone_result(rows[SETTLE:, BRIDGE], fft_bin, design.band, int(rows[:, OVERLOADS].sum()))
 
 
-def _staircase(levels: Floats) -> Floats:
+def staircase(levels: Floats) -> Floats:
     """Each level is reached by a ramp, and then held."""
     starts = np.arange(len(levels)) * (RAMP + _STRETCH)
     times = np.column_stack([starts + RAMP, starts + RAMP + _STRETCH]).ravel()
     return np.interp(np.arange(times[-1]), np.append(0, times), np.append(0, np.repeat(levels, 2)))
 
 
-def held_levels(design: ClassDDesign, model: DriverModel, levels: Floats) -> Floats:
+def held_levels(
+    design: ClassDDesign, model: DriverModel, levels: Floats, flaws: Flaws | None = None
+) -> Floats:
     """The rows for each constant input."""
-    rows = play(design, model, _staircase(levels))
+    rows = play(design, model, staircase(levels), flaws)
     return rows.reshape(len(levels), RAMP + _STRETCH, -1)[:, RAMP:]
 
 
@@ -79,26 +104,26 @@ def measure_bridge(design: ClassDDesign, model: DriverModel) -> AtBridge:
         design.built.driver.clip,
         design.built.simulated.sinad_input,
     )
-    rows = play(design, model, tone(amplitude, LOW_BIN))
-    result, rated = tone_at_bridge(design, rows), design.rated_input(clip)
-    # The driver idles on an input of exactly 0, so the lowest level is just above it.
-    held = held_levels(design, model, np.linspace(0.001, rated, _DC_LEVELS))
     loudest = [tone(clip, LOW_BIN), tone(clip, tone_bin(design.band))]
-    loudest.append(_staircase(np.repeat([clip, -clip], RECORD // _STRETCH // 2)))
-    runs = [rows, *held, *(play(design, model, samples) for samples in loudest)]
-    abuse = np.repeat([0.0, 1.0, -1.0, 1.0, -1.0], SETTLE)
-    after = play(
-        design, model, np.concatenate([abuse, tone(amplitude / 2, LOW_BIN)[: 2 * _STRETCH]])
-    )
+    loudest.append(staircase(np.repeat([clip, -clip], RECORD // _STRETCH // 2)))
+    # A driver with feedback stops if its input clips for long.
+    longest = design.built.driver.fade_samples // 8 if spec.feedback else SETTLE
+    abuse = np.repeat([0.0, 1.0, -1.0, 1.0, -1.0], min(SETTLE, longest))
+    recovering = np.concatenate([abuse, tone(amplitude / 2, LOW_BIN)[: 2 * _STRETCH]])
+    inputs = [tone(amplitude, LOW_BIN), *loudest, recovering]
+    rows, *loud, after = each(lambda samples: play(design, model, samples), inputs)
+    # The driver idles on an input of exactly 0, so the lowest level is just above it.
+    held = held_levels(design, model, np.linspace(0.001, design.rated_input(clip), _DC_LEVELS))
+    result, runs = tone_at_bridge(design, rows), [rows, *held, *loud]
     legs = 1 + design.built.driver.pulses.is_full
     return AtBridge(
         sinad_db=result.sqnr_db,
         gain_db=gain_db(result, amplitude),
         switching=float(max(held[..., CHANGES].mean(axis=1).max(), rows[SETTLE:, CHANGES].mean())),
         leg_frequency=float(rows[SETTLE:, TURN_ONS].mean()) * spec.sample_rate / legs,
-        overloads=int(sum(run[:, OVERLOADS].sum() for run in runs)),
+        overloads=int(sum(run[:, [OVERLOADS, IS_FAULTED]].sum() for run in runs)),
         shorts=int(sum(run[:, SHORTS].sum() for run in (*runs, after))),
-        recovers=not after[abuse.size + SETTLE :, OVERLOADS].any(),
+        recovers=not after[abuse.size + SETTLE :, [OVERLOADS, IS_FAULTED]].any(),
     )
 
 
@@ -121,6 +146,6 @@ def bridge_checks(design: ClassDDesign, found: AtBridge, label: str) -> list[Che
             "The driver recovers from full-scale steps",
             engine,
             found.recovers,
-            f"{'no' if found.recovers else 'still an'} overload {SETTLE} samples later",
+            f"{'no' if found.recovers else 'still an'} overload or fault {SETTLE} samples later",
         ),
     ]

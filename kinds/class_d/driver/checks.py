@@ -9,24 +9,30 @@ import numpy as np
 from ....cosim.processes import beside
 from ....cosim.sources import Sources
 from ....cosim.tools import symbiyosys
+from ....model.arrays import Words
 from ....spec.errors import ToolError
 from ...checks import Check
 from ...code_checks import guarded, module_checks
+from ...loop_checks import RANGE_SCATTER
 from ...progress import Progress
 from ...stored_checks import false_figures, stored_figures_check
 from ...structure import Stimulus
 from ..checks import scatter_db
-from ..records import AtBridge, ClassDDesign
+from ..records import AtBridge, AtRealBridge, ClassDDesign, Regulated
 from .bench import DriverModel
 from .bridge import bridge_checks, measure_bridge
 from .formal import proof_fault
-from .gate_logic import GATES
-from .rules import broken_rule, modelled_gates, rough_program, stopping_program
+from .real_bridge import RealBench
+from .rules import OUTPUTS, broken_rule, modelled_gates, rough_program, stopping_program
+from .stage import real_flaws
 from .verilog import proof_files
 
 _MODELLED_CLOCKS, _RULED_CLOCKS = 20_000, 1_000_000
 FORMAL_PROOF = "formal_proof"  # the id of its check
-_PROVED = "Proved: a leg's switches are never on together, nor is the dead time ever short"
+_PROVED = (
+    "Proved: a leg's switches are never on together, the dead time and the shortest pulse are "
+    "never short, and the watchdog and any fault turn the gates off"
+)
 
 
 def _broken_on_purpose(verilog: bytes, has_dead_time: bool) -> bytes:
@@ -72,13 +78,22 @@ def _formal_checks(design: ClassDDesign, sources: Sources) -> list[Check]:
 
 def _gate_checks(design: ClassDDesign, model: DriverModel) -> list[Check]:
     driver, loop = design.built.driver, design.built.loop
-    program = rough_program(driver, _MODELLED_CLOCKS)
+
+    def sensed(program: Words) -> Words:
+        flaws = real_flaws(design.spec)
+        return (
+            model.with_its_sensor(program, design.load, design.spec.clock, flaws)
+            if driver.sensor
+            else program
+        )
+
+    program = sensed(rough_program(driver, _MODELLED_CLOCKS))
     wrong = model.trace(program) ^ modelled_gates(driver, loop, program)
     detail = f"{len(program):,} clocks with overloads, resets, and samples early, late and missing"
     if wrong.any():
         clock = int(wrong.astype(bool).argmax())
-        detail = f"{GATES[int(wrong[clock]).bit_length() - 1]} first differs at clock {clock}"
-    program = np.vstack([rough_program(driver, _RULED_CLOCKS), stopping_program(driver)])
+        detail = f"{OUTPUTS[int(wrong[clock]).bit_length() - 1]} first differs at clock {clock}"
+    program = sensed(np.vstack([rough_program(driver, _RULED_CLOCKS), stopping_program(driver)]))
     broken, warnings = broken_rule(driver, program, model.trace(program)), model.warnings()
     return [
         Check(
@@ -103,22 +118,35 @@ def _gate_checks(design: ClassDDesign, model: DriverModel) -> list[Check]:
     ]
 
 
-def _stored_figures_check(design: ClassDDesign, found: AtBridge) -> Check:
-    tolerances = {"sinad_db": 2 * scatter_db(design), "gain_db": 0.1, "switching": 0.02}
+def _stored_figures_check(
+    design: ClassDDesign, ideal: AtBridge, real: AtRealBridge | None
+) -> Check:
+    scatter, stored = 2 * scatter_db(design), design.built.real_bridge
+    tolerances = {"sinad_db": scatter, "gain_db": 0.1, "switching": 0.02}
     tolerances["leg_frequency"] = 0.02 * design.spec.sample_rate
-    wrong = false_figures("fixed.bridge", design.built.bridge, found, tolerances)
+    wrong = false_figures("fixed.bridge", design.built.bridge, ideal, tolerances)
+    if real and stored:
+        tolerances = {"sinad_db": scatter, "switching": 0.02, "rejection_db": 3}
+        wrong += false_figures("fixed.real_bridge", stored, real, tolerances)
+    if real and stored and real.regulated:
+        tolerances = {"sinad_db": scatter, "clean_input": RANGE_SCATTER, "corner_sinad_db": scatter}
+        key, stated = "fixed.real_bridge.regulated", stored.regulated or Regulated(0, 0, 0)
+        wrong += false_figures(key, stated, real.regulated, tolerances)
     return stored_figures_check(wrong, 3, "figures at the bridge")
 
 
 def _simulated_checks(design: ClassDDesign, sources: Sources) -> list[Check]:
     with tempfile.TemporaryDirectory() as scratch:
         model = DriverModel(sources, design.built.driver, Path(scratch))
-        checks, found = _gate_checks(design, model), measure_bridge(design, model)
-    return [
-        *checks,
-        *bridge_checks(design, found, model.label),
-        _stored_figures_check(design, found),
-    ]
+        checks, ideal = _gate_checks(design, model), measure_bridge(design, model)
+        bench = RealBench(design, model)
+        real = bench.measured() if design.spec.power_stage else None
+        return [
+            *checks,
+            *bridge_checks(design, ideal, model.label),
+            *(bench.checks(real) if real else ()),
+            _stored_figures_check(design, ideal, real),
+        ]
 
 
 def driver_checks(

@@ -2,7 +2,7 @@
 
 from ....codegen.rendering import Core
 from ...summary import header_lines, hertz, wrapped
-from ..figures import summary, timing
+from ..figures import faults, summary, timing
 from ..records import ClassDDesign
 from .verilog import driver_files
 
@@ -24,6 +24,7 @@ def _advice(design: ClassDDesign) -> list[str]:
         f"A gate output is high while its switch should conduct. {legs} {timing(design)} All "
         f"gates are off one clock after rst rises, {stop} the fall of enable, and when no sample "
         f"has come for {driver.watchdog_clocks} clocks.",
+        *filter(None, [faults(design)]),
         "Before you connect a power stage: check the dead time against your switches and gate "
         "drivers, pull every gate signal low with 4.7 kohm or less, for when this logic is not "
         "running, and add "
@@ -36,11 +37,13 @@ def _loop_core(design: ClassDDesign) -> Core:
     area, moment, stop = fixed.driver.field_bits
     fields = [f"the sample ({design.input_bits} bits)"]
     fields += [f"the bridge's error ({area})", f"its moment ({moment})"] if area else []
+    fields += [f"a count of the sensor's bits ({bits})" for bits, _ in fixed.driver.count_fields]
     fields += ["a request to fade out"] if stop else []
     about = (
         f"The loop inside {name}_driver, and of no use without it: the modulator of {name}.v, with "
         "a limit on the input and a rest on silence"
         + (", which also takes in what the dead time did" if area else "")
+        + (", and the correction from the sensor" if fixed.driver.sensor else "")
         + "."
     )
     return Core(
@@ -48,12 +51,13 @@ def _loop_core(design: ClassDDesign) -> Core:
         fixed.loop,
         tuple(wrapped(about)),
         input_meaning=", ".join(fields),
-        output_meaning=f"a code from 0 to {design.levels - 1}, or {fixed.driver.rest_code} to rest",
+        output_meaning=f"a code from 0 to {design.levels - 1}, or {fixed.driver.rest_code} to rest"
+        + (f", or {fixed.driver.fault_code} for a fault" if fixed.driver.sensor else ""),
         units=UNITS,
     )
 
 
-def own_files(design: ClassDDesign) -> dict[str, str]:
+def rtl_files(design: ClassDDesign) -> dict[str, str]:
     first, *others = _advice(design)
     header = header_lines("A class-D driver", design.spec, summary(design), first)
     header += tuple(line for each in others for line in ("", *wrapped(each)))

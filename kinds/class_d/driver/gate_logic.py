@@ -12,8 +12,10 @@ from ....hdl.wires import Wire, block, constant, counter, counter_bits, flag, na
 from ....model.pulses import Pulses
 from .loop import Driver
 from .meter import meter
+from .sensing import sensing
 
 GATES = ("high_a", "low_a", "high_b", "low_b")
+FAULT_PORTS, SENSOR_PORTS = ("fault", "faulted"), ("sense_clock", "sense_data")
 # What the Verilog says of each constant that it uses.
 CONSTANTS = {
     "DEAD_TIME_WAIT": "the dead time in clocks, less the one clock that any change takes",
@@ -22,6 +24,7 @@ CONSTANTS = {
     "WATCHDOG_CLOCKS": "without a sample for so long, the gates turn off",
     "LAST_PHASE": "the clocks of a sample, less one",
     "REST_CODE": "the loop's code for silence",
+    "FAULT_CODE": "the loop's code for a fault of the sensor, the supply or the input",
     "STOP_SAMPLES": "that a fade-out may take",
     "MINUS_ONE": "in two's complement",
 }
@@ -63,6 +66,42 @@ def _soft_stop(
         is_wanted.next = enable or left != 0
 
     return count, decide
+
+
+@block
+def _fault_latch(
+    clk: Wire,
+    rst: Wire,
+    pins: tuple[Wire, Wire],
+    is_asked: Wire,
+    is_wanted: Wire,
+    code_valid: Wire,
+    code: Wire,
+    fault_code: Wire | None,
+) -> Any:
+    (fault, faulted), unsettled = pins, flag()
+
+    def latch() -> None:
+        """Two flip-flops, since fault is asynchronous. Only rst clears the second."""
+        unsettled.next = fault
+        if rst:
+            faulted.next = False
+        elif unsettled:
+            faulted.next = True
+
+    def latch_either() -> None:
+        """Two flip-flops, since fault is asynchronous. Only rst clears the second."""
+        unsettled.next = fault
+        if rst:
+            faulted.next = False
+        elif unsettled or (code_valid and code == fault_code):
+            faulted.next = True
+
+    @always_comb
+    def overrule() -> None:
+        is_wanted.next = is_asked and not faulted
+
+    return always(clk.posedge)(latch if fault_code is None else latch_either), overrule
 
 
 @block
@@ -118,10 +157,11 @@ def _sequencer(
 
 @block
 def _pulse(
-    clk: Wire, code_valid: Wire, code: Wire, want_high: Wire, last: Wire, pulses: Pulses, side: int
+    clk: Wire, code_valid: Wire, code: Wire, want_high: Wire, last: Wire, driver: Driver, side: int
 ) -> Any:
+    pulses, others = driver.pulses, 2 if driver.sensor else 1  # the codes that are no level
     spans = [pulses.span(pulses.widths(each)[side]) for each in range(pulses.levels)]
-    firsts, ends = zip(*spans, pulses.span(0), strict=True)
+    firsts, ends = zip(*spans, *[pulses.span(0)] * others, strict=True)
     phase, first, after = (counter(pulses.clocks) for _ in range(3))
 
     @always(clk.posedge)
@@ -195,9 +235,9 @@ def _leg(
 def new_ports(driver: Driver) -> dict[str, Wire]:
     flags = ("clk", "rst", "enable", "in_valid", "current_positive", "code_valid", "is_stopped")
     return {
-        **{name: flag() for name in (*flags, *GATES)},
-        "code": word(driver.rest_code.bit_length()),
-        "measured": word(max(sum(driver.field_bits[:2]), 1)),
+        **{name: flag() for name in (*flags, *GATES, *FAULT_PORTS, *SENSOR_PORTS)},
+        "code": word(driver.code_bits),
+        "measured": word(max(driver.measured_bits, 1)),
     }
 
 
@@ -219,6 +259,10 @@ def gate_logic(driver: Driver) -> Any:
         low_a: Wire,
         high_b: Wire,
         low_b: Wire,
+        fault: Wire,
+        faulted: Wire,
+        sense_clock: Wire,
+        sense_data: Wire,
     ) -> Any:
         is_wanted, is_driving, want_a, want_b = (flag() for _ in range(4))
         legs = [(want_a, high_a, low_a), (want_b, high_b, low_b)][: 1 + driver.pulses.is_full]
@@ -237,10 +281,12 @@ def gate_logic(driver: Driver) -> Any:
         limits = (
             (EITHER_WAIT,) * 2 if waits[0] == waits[1] else (DEAD_TIME_WAIT, SHORTEST_PULSE_WAIT)
         )
+        FAULT_CODE = constant(driver.fault_code, len(code)) if driver.sensor else None
+        is_asked = flag() if driver.has_fault_input else is_wanted
         if driver.stops_softly:
-            wanting = _soft_stop(clk, rst, enable, in_valid, is_stopped, is_wanted, STOP_SAMPLES)
+            wanting = _soft_stop(clk, rst, enable, in_valid, is_stopped, is_asked, STOP_SAMPLES)
         else:
-            wanting = _wired(enable, is_wanted)
+            wanting = _wired(enable, is_asked)
         handshake = (in_valid, code_valid, code, is_stopped, is_driving)
         parts = {
             "stop": wanting,
@@ -248,12 +294,19 @@ def gate_logic(driver: Driver) -> Any:
         }
         for side, leg in enumerate(legs):
             parts[f"pulse_{'ab'[side]}"] = _pulse(
-                clk, code_valid, code, leg[0], LAST_PHASE, pulses, side
+                clk, code_valid, code, leg[0], LAST_PHASE, driver, side
             )
             parts[f"leg_{'ab'[side]}"] = _leg(clk, is_driving, leg, *limits, pulses)
         if driver.corrects:
             state = (is_stopped, is_driving, in_valid, current_positive)
             parts["meter"] = meter(clk, *state, legs, measured, MINUS_ONE, driver)
+        if driver.has_fault_input:
+            wishes = (is_asked, is_wanted, code_valid, code, FAULT_CODE)
+            parts["latch"] = _fault_latch(clk, rst, (fault, faulted), *wishes)
+        if driver.sensor:
+            parts["sensor"] = sensing(
+                clk, rst, in_valid, (sense_clock, sense_data), measured, driver
+            )
         return [named(name, part) for name, part in parts.items()]
 
     return logic

@@ -4,19 +4,18 @@ import numpy as np
 from scipy.linalg import expm
 
 from ....model.arrays import Floats
-from ..keys import Load
-
-_RESISTANCE = 4.0
+from ..keys import DEFAULT_RESISTANCE
+from ..stage_keys import Load
 
 
 def butterworth_load(bandwidth: float) -> Load:
     """An LC filter into 4 ohms, with its corner an octave above the band."""
-    corner = 4 * np.pi * bandwidth
-    inductance, capacitance = 2**0.5 * _RESISTANCE / corner, 1 / (2**0.5 * _RESISTANCE * corner)
+    corner, resistance = 4 * np.pi * bandwidth, DEFAULT_RESISTANCE
+    inductance, capacitance = 2**0.5 * resistance / corner, 1 / (2**0.5 * resistance * corner)
     return Load(
         inductance=float(f"{inductance:.2g}"),
         capacitance=float(f"{capacitance:.2g}"),
-        resistance=_RESISTANCE,
+        resistance=resistance,
     )
 
 

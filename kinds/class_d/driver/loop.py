@@ -1,8 +1,9 @@
-"""The driver's graph: the modulator, with soft start, rest on silence and dead-time correction.
+"""The driver's graph: the modulator, with soft start, rest on silence, and any correction.
 
-Its input word holds, from the top down: the sample, the bridge's error and that error's moment if
-the dead time is corrected, and a request to fade out if the stop is soft. The error and the moment
-are in offset binary. One code past the last level tells the bridge to rest.
+Its input word holds, from the top down: the sample; the bridge's error and that error's moment if
+the dead time is corrected, or the counts of the sensor's bits if there is feedback; and a request
+to fade out if the stop is soft. The error and the moment are in offset binary. One code past the
+last level tells the bridge to rest, and the next reports a fault.
 """
 
 import math
@@ -12,8 +13,11 @@ import numpy as np
 
 from ....datapath.builder import Builder, Value
 from ....datapath.digits import cheapest_between, round_to_bits
-from ....datapath.graph import Graph
+from ....datapath.graph import MAX_CLOCKS, Graph
 from ....model.pulses import Pulses
+from ....model.sensor import Sensor
+from ..feedback.netlist import Correcting, clipped_too_long
+from ..feedback.precision import Observer
 from ..horizon.netlist import Correction, Layout, add_modulator, pipelined
 
 # The gates turn off when no sample has come for this many periods.
@@ -22,6 +26,8 @@ WATCHDOG_SAMPLES = 4
 _LOGIC_DELAY = 4
 _LIMIT_FRACTION = 11
 _MOMENT_BITS = 14
+_MOST_WORD_BITS = 60
+_PATIENCES_TO_TRIP = 8
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ class Driver:
     clip: float  # of full scale
     fade_samples: int  # a power of two
     silent_samples: int
+    has_fault_input: bool = False
+    sensor: Sensor | None = None
 
     @property
     def watchdog_clocks(self) -> int:
@@ -61,6 +69,40 @@ class Driver:
         return self.area_bits * self.corrects, kept * self.corrects, int(self.stops_softly)
 
     @property
+    def count_fields(self) -> list[tuple[int, int]]:
+        """For each count of the sensor's bits: the bits that the loop takes, and those below.
+
+        Later counts have weights that sum to 0, so what they drop falls outside the band.
+        """
+        widths = [most.bit_length() for most in self.sensor.count_limits] if self.sensor else []
+        room = (_MOST_WORD_BITS - self.input_bits - sum(widths[:1])) // max(len(widths) - 1, 1)
+        kept = [*widths[:1], *(min(bits, room) for bits in widths[1:])]
+        return [(taken, bits - taken) for taken, bits in zip(kept, widths, strict=True)]
+
+    @property
+    def measured_bits(self) -> int:
+        return sum(self.field_bits[:2]) + sum(taken for taken, _ in self.count_fields)
+
+    @property
+    def word_bits(self) -> int:
+        return self.input_bits + self.measured_bits + self.stops_softly
+
+    @property
+    def patience(self) -> int:
+        """The samples for which the sensor is ignored after a start, or may be out of bounds."""
+        return 1 << math.ceil(math.log2(5 * self.sensor.path().delay)) if self.sensor else 0
+
+    @property
+    def trip_samples(self) -> int:
+        """The most from the failure of a sensor until the gates are off, while they switch."""
+        return _PATIENCES_TO_TRIP * self.patience
+
+    @property
+    def clipped_samples(self) -> int:
+        """The most from the start of a steady clipping until the gates are off, with feedback."""
+        return self.fade_samples + self.patience
+
+    @property
     def stop_samples(self) -> int:
         """The samples from the fall of enable until the gates are off, if the stop is soft."""
         return self.fade_samples + 2 * self.silent_samples
@@ -68,6 +110,14 @@ class Driver:
     @property
     def rest_code(self) -> int:
         return self.pulses.levels
+
+    @property
+    def fault_code(self) -> int:
+        return self.rest_code + 1
+
+    @property
+    def code_bits(self) -> int:
+        return (self.fault_code if self.sensor else self.rest_code).bit_length()
 
 
 def fade_samples(osr: float) -> int:
@@ -79,8 +129,13 @@ def silent_samples(osr: float) -> int:
     return 1 << math.ceil(math.log2(4 * osr))
 
 
-def _limited(build: Builder, driver: Driver, sample: Value, fading: Value | None) -> Value:
-    """Soft start: clips the sample at a limit that opens slowly, or at once at a zero crossing."""
+def _limited(
+    build: Builder, driver: Driver, sample: Value, fading: Value | None
+) -> tuple[Value, Value]:
+    """Soft start: clips the sample at a limit that opens slowly, or at once at a zero crossing.
+
+    It also tells whether the sample is past the open limit.
+    """
     build.begin("Limit: it opens slowly, or at once when the signal is inside it")
     fraction = driver.fade_samples.bit_length() - 1
     # At least one coarse bit past the level, so that the level itself passes unharmed.
@@ -107,7 +162,8 @@ def _limited(build: Builder, driver: Driver, sample: Value, fading: Value | None
         closed = build.select("closed", is_loud, closer, build.constant(0, fraction))
         following = build.select("next_opening", fading, closed, following)
     build.update(opening, following)
-    return build.clamp("limited", held, sample.node.range)
+    is_clipped = build.beyond("is_clipped", coarse, (-top // least, top // least))
+    return build.clamp("limited", held, sample.node.range), is_clipped
 
 
 def _is_silent(build: Builder, driver: Driver, sample: Value) -> Value:
@@ -169,23 +225,52 @@ def _correction(
     )
 
 
-def _graph(layout: Layout, driver: Driver, latency: int) -> Graph:
-    build, below = Builder(), sum(driver.field_bits)
-    fraction = driver.input_bits - 1
-    word = build.input("in_data", driver.input_bits + below, fraction + below)
+def _counts(build: Builder, driver: Driver, word: Value) -> list[Value]:
+    build.begin("The counts of the sensor's bits")
+    lowest, counts = driver.word_bits - driver.input_bits, []
+    unsigned = build.low_bits("fields", word, lowest)
+    for k, (taken, dropped) in enumerate(driver.count_fields):
+        lowest -= taken
+        counts.append(build.field(f"count_{k}", unsigned, lowest, taken).shifted(dropped))
+    return counts
+
+
+def _graph(layout: Layout, driver: Driver, observer: Observer | None, latency: int) -> Graph:
+    build, below = Builder(), driver.word_bits - driver.input_bits
+    fraction, middle = driver.input_bits - 1, layout.modulator.search.middle
+    word = build.input("in_data", driver.word_bits, fraction + below)
     build.begin("The input word's fields")
     sample = build.floor("audio", word, fraction, "in full scale")
     fading = build.field("is_fading", word, 0, 1) if driver.stops_softly else None
-    limited = _limited(build, driver, sample, fading)
+    limited, is_clipped = _limited(build, driver, sample, fading)
     is_silent = _is_silent(build, driver, limited)
     age = latency + _LOGIC_DELAY + driver.sense_clocks + (driver.pulses.clocks - 1) / 2
     correction = _correction(build, layout, driver, word, age) if driver.corrects else None
-    ends = add_modulator(build, layout, limited, correction, is_silent)
+    feedback = observer and Correcting(build, observer, driver.patience)
+    ends = add_modulator(
+        build, layout, limited, correction, is_silent, feedback and feedback.offset
+    )
     code = build.select("command", is_silent, build.constant(driver.rest_code, 0), ends.code)
+    if feedback and driver.sensor:
+        counts = _counts(build, driver, word)
+        level = build.add("level", [ends.code, build.constant(-middle)])
+        level = build.select("given_level", is_silent, build.constant(0, level.fraction), level)
+        is_open = None if driver.pulses.is_full else is_silent
+        faults = [
+            feedback.close(driver.sensor, counts, level, middle, is_open, ends.overload),
+            clipped_too_long(build, is_clipped, driver.fade_samples),
+        ]
+        fault_code = build.constant(driver.fault_code, 0)
+        code = build.select("command_or_fault", build.any("is_fault", faults), fault_code, code)
     return pipelined(build.finish(code, ends.overload, ends.wanted), layout)
 
 
-def driver_graph(layout: Layout, driver: Driver) -> Graph:
-    """The error's age depends on the graph's own clocks, so a first graph finds those."""
-    clocks = _graph(layout, driver, layout.clocks).clocks
-    return replace(_graph(layout, driver, clocks), clocks=clocks)
+def driver_graph(layout: Layout, driver: Driver, observer: Observer | None = None) -> Graph:
+    """The error's age depends on the graph's own clocks, so a first graph finds those.
+
+    With feedback it takes all that it may, since the correction was designed for that delay.
+    """
+    clocks = min(layout.clocks, MAX_CLOCKS)
+    if not observer:
+        clocks = _graph(layout, driver, None, layout.clocks).clocks
+    return replace(_graph(layout, driver, observer, clocks), clocks=clocks)

@@ -16,7 +16,9 @@ from .bench import CONTROLS
 from .gate_logic import GATES, gate_logic, new_ports
 from .loop import Driver
 
-RESET, ENABLE, VALID, POSITIVE = (1 << bit for bit in range(len(CONTROLS)))
+RESET, ENABLE, VALID, POSITIVE, FAULT, SENSED = (1 << bit for bit in range(len(CONTROLS)))
+OUTPUTS = (*GATES, "faulted", "sense_clock")  # the bits of a trace, lowest first
+GATE_MASK, FAULTED = (1 << len(GATES)) - 1, 1 << OUTPUTS.index("faulted")
 
 
 def steady_program(driver: Driver, samples: Any, controls: int = ENABLE) -> Words:
@@ -29,7 +31,7 @@ def steady_program(driver: Driver, samples: Any, controls: int = ENABLE) -> Word
 
 
 def rough_program(driver: Driver, clocks: int) -> Words:
-    """A stress test: overloads, resets, a random current, and samples early, late and missing."""
+    """A stress test: overloads, faults, resets, a random current, and samples out of time."""
     rng, period = np.random.default_rng(clocks), driver.pulses.clocks
     part = max(clocks // period // 56, 1) * 8
     program = steady_program(driver, varied_samples(driver.clip, part, seed=clocks))
@@ -42,6 +44,7 @@ def rough_program(driver: Driver, clocks: int) -> Words:
         match number % 4:
             case 0:
                 controls[:3] |= RESET
+                program[start - 1 - number * 5 % 64, 0] |= FAULT * driver.has_fault_input
             case 1:
                 controls &= ~ENABLE
             case 2:
@@ -59,10 +62,10 @@ def stopping_program(driver: Driver) -> Words:
 
 
 def modelled_gates(driver: Driver, loop: Graph, program: Words) -> Words:
-    """The gates after each clock. The loop is the fixed-point model, with the hardware's timing."""
+    """The outputs after each clock. The loop is the fixed-point model, timed as the hardware."""
     ports, compiled, gates = new_ports(driver), CompiledGraph(loop, [loop.output]), []
     logic = gate_logic(driver)(**ports)
-    measured_bits, stop_bits = sum(driver.field_bits[:2]), driver.field_bits[2]
+    measured_bits, stop_bits = driver.measured_bits, int(driver.stops_softly)
 
     def drive() -> Iterator[Any]:
         state, busy, code = compiled.new_state(), 0, 0
@@ -82,7 +85,7 @@ def modelled_gates(driver: Driver, loop: Graph, program: Words) -> Words:
             yield myhdl.delay(1)
             ports["code_valid"].next, busy = busy == 1, max(busy - 1, 0)
             ports["code"].next = code
-            gates.append(sum(bool(ports[name]) << bit for bit, name in enumerate(GATES)))
+            gates.append(sum(bool(ports[name]) << bit for bit, name in enumerate(OUTPUTS)))
         raise myhdl.StopSimulation
 
     simulate(logic, drive())
@@ -106,14 +109,25 @@ def _must_be_off(driver: Driver, controls: Words) -> Any:
     )
 
 
-def broken_rule(driver: Driver, program: Words, gates: Words) -> str | None:
-    """The first of the driver's promises that the gates break, judged from the ports alone."""
-    pulses, must_be_off = driver.pulses, _must_be_off(driver, program[:, 0])
+def _a_clock_later(flags: Any) -> Any:
+    return np.append(False, flags[:-1])
+
+
+def broken_rule(driver: Driver, program: Words, outputs: Words) -> str | None:
+    """The first of the driver's promises that its outputs break, judged from the ports alone."""
+    pulses, controls, gates = driver.pulses, program[:, 0], outputs & GATE_MASK
+    was_faulted = _a_clock_later(outputs & FAULTED != 0)
+    must_be_faulted = (was_faulted | _a_clock_later(controls & FAULT != 0)) & (
+        controls & RESET == 0
+    )
+    if (lapses := must_be_faulted & (outputs & FAULTED == 0)).any():
+        return f"faulted is low after a fault, at clock {lapses.argmax()}"
+    must_be_off = _must_be_off(driver, controls) | was_faulted
     # A stop may cut a pulse short. So may the rest of a half bridge, or the end of a fade.
     may_cut = must_be_off | (gates == 0) & (not pulses.is_full or driver.stops_softly)
     for bit, name in enumerate(GATES):
         own, other = gates >> bit & 1 == 1, gates >> (bit ^ 1) & 1 == 1
-        ends = np.append(False, own[:-1]) & ~own
+        ends = _a_clock_later(own) & ~own
         length = np.append(0, _clocks_since(~own)[:-1])
         since_other = np.where(np.cumsum(other) > 0, _clocks_since(other), pulses.dead + 1)
         for fault, when in (

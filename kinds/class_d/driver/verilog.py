@@ -2,7 +2,7 @@
 
 from ....codegen.rendering import Core, render
 from ....hdl.verilog import core_files
-from ....hdl.wires import converted
+from ....hdl.wires import converted, counter_bits
 from . import TEMPLATES
 from .gate_logic import CONSTANTS, GATES, gate_logic, new_ports
 from .loop import Driver
@@ -13,7 +13,7 @@ def driver_module(name: str, driver: Driver, header: tuple[str, ...]) -> str:
     declared, logic = converted(gate_logic(driver)(**ports), "gates")
     fields = [
         "in_data",
-        *(["measured"] if driver.corrects else []),
+        *(["measured"] if driver.measured_bits else []),
         *(["!enable"] if driver.stops_softly else []),
     ]
     return render(
@@ -37,9 +37,10 @@ def proof_files(name: str, driver: Driver) -> dict[str, str]:
         "name": name,
         "driver": driver,
         "input_top": driver.input_bits - 1,
-        "word_top": driver.input_bits + sum(driver.field_bits) - 1,
-        "code_top": driver.rest_code.bit_length() - 1,
-        "depth": driver.pulses.dead + 3,
+        "word_top": driver.word_bits - 1,
+        "code_top": driver.code_bits - 1,
+        "depth": max(driver.pulses.dead, driver.pulses.shortest) + 3,
+        "waited_top": counter_bits(driver.watchdog_clocks) - 1,
     }
     return {
         f"formal/{name}_proof.sv": render(TEMPLATES / "proof.sv.j2", **context),

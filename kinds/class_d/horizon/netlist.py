@@ -148,8 +148,12 @@ def add_modulator(
     sample: Value,
     correction: Correction | None = None,
     rest: Value | None = None,
+    offset: Value | None = None,
 ) -> Ends:
-    """`sample` is in full scale. While `rest` is true, the states are held at 0."""
+    """`sample` is in full scale. While `rest` is true, the states are held at 0.
+
+    `offset` is in steps. It is taken from every sample of the horizon, so it is not delayed.
+    """
     search = layout.modulator.search
     ahead = [
         build.register(f"sample_ahead_{j}", sample.node.range, sample.fraction)
@@ -166,11 +170,20 @@ def add_modulator(
 
     build.begin(
         "The input",
-        f"u1, u2, ... are the horizon's samples in steps, oldest first: {search.middle:g} in_data",
+        f"u1, u2, ... are the horizon's samples in steps, oldest first: {search.middle:g} in_data"
+        + (" - c" if offset else ""),
     )
     inputs = [
         build.multiply(f"steps_{j}", x, search.middle, f"u{j}") for j, x in enumerate(known, 1)
     ]
+    if offset:
+        # Only the oldest reaches the states. The search has no use for the low bits of the rest.
+        inputs[1:] = [
+            build.floor(f"steps_{j}_cut", x, offset.fraction) for j, x in enumerate(inputs[1:], 2)
+        ]
+        inputs = [
+            build.add(f"corrected_{j}", [x, -offset], f"u{j}") for j, x in enumerate(inputs, 1)
+        ]
     wanted, z = _prediction(build, layout, states, inputs)
     build.begin(
         "Search",

@@ -1,0 +1,1 @@
+"""Feedback from the bridge: the correction's design, its hardware, and its checks."""
