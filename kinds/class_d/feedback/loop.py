@@ -22,7 +22,7 @@ PEAK, MOST_PEAK = 3.0, 3.5
 # The RMS of the noise in the correction, in full scale. More would cost the modulator its range.
 NOISE = 0.06
 # Above this input a modulator's noise rises steeply, so it is not asked for more than it must give.
-_AFFORDABLE_INPUT = 0.8
+_AFFORDABLE_INPUT = 0.79
 _MOST_INPUT = 0.95
 # Most of the error's harmonics, and the supply's ripple, lie in the lowest tenth of the band.
 _LOW_SHARE, _LOW_WEIGHT = 0.1, 10
@@ -124,9 +124,9 @@ class BridgeLoop:
 
     @property
     def trip_level(self) -> float:
-        """A correction that stays above this is more than the tolerance can explain."""
+        """A correction whose median is above this is more than the tolerance can explain."""
         weak = self.needed_input(1 - self.keys.tolerance) - self.max_input
-        return weak + 2.5 * NOISE
+        return max(weak + 1.5 * NOISE, 3.5 * NOISE)
 
     def error_gain_db(self, correction: Weight) -> float:
         """The RMS gain of the sensitivity in the band."""

@@ -4,15 +4,15 @@ import math
 from collections.abc import Sequence
 
 from ....datapath.builder import Builder, Value
-from ....datapath.digits import cheapest_between, describe_sum
+from ....datapath.digits import cheapest_between, describe_sum, split_binary
 from ....model.sensor import Sensor
 from .precision import Observer
 
 STATE, SUM, SURPRISE = "correction_state_{}", "correction_sum_{}", "surprise"
-# A sample in trouble counts this much towards a fault, and each other takes 1 off.
-_STRAIN, _CLIPPING = 16, 3
+_CLIPPING = 3  # a clipped sample counts as so many others
 _OVERLOADS_TO_TRIP = 4
-_GAIN_ERROR = 5e-4
+_GAIN_ERROR = 1e-3
+_MOST_ENTRIES = 16  # of a table that costs one LUT a bit
 
 
 def _delay_line(build: Builder, name: str, value: Value, length: int) -> list[Value]:
@@ -44,9 +44,12 @@ def _sensed(build: Builder, sensor: Sensor, counts: Sequence[Value], middle: flo
         waited = [build.delayed(f"ones_due_in_{age + 1}", each) for each in ones]
         ones = [build.add(f"ones_{age}", [*terms, *waited])]
     held = build.clamp("ones", ones[0], (0, int(total * 2.0 ** ones[0].fraction)))
-    return build.multiply(
-        "sensed", build.add("centred_ones", [held, build.constant(-total / 2)]), scale, "s"
-    )
+    if held.fraction == 0 and total < _MOST_ENTRIES:
+        word, fraction = split_binary(scale / 2)
+        words = [word * (2 * ones - total) for ones in range(total + 1)]
+        return build.table("sensed", held, words, fraction, "s")
+    centred = build.add("centred_ones", [held, build.constant(-total / 2)])
+    return build.multiply("sensed", centred, scale, "s")
 
 
 def _modelled(build: Builder, observer: Observer, asked: Value) -> Value:
@@ -73,20 +76,22 @@ def _modelled(build: Builder, observer: Observer, asked: Value) -> Value:
         moved = build.floor(
             f"model_move_{k}_cut", build.multiply(f"model_move_{k}", gap, rate), fraction
         )
-        total = build.add(f"model_sum_{k}", [state, moved])
-        output = build.clamp(f"model_{k}", total, state.node.range, f"y{k}'")
-        build.update(state, output)
+        output = build.add(f"model_{k}", [state, moved], f"y{k}'")
+        # It never overflows, which intervals cannot show. This costs less than saturation.
+        is_outside = build.outside(f"model_overflow_{k}", output, bits)
+        zero = build.constant(0, fraction)
+        build.update(state, build.select(f"next_model_{k}", is_outside, zero, output))
     return output
 
 
-def _tally(build: Builder, name: str, limit: int, causes: Sequence[tuple[Value, int]]) -> Value:
-    """Whether the causes, each with its weight, have outweighed the samples without one."""
-    count, change = build.register(name, (0, limit), 0), build.constant(-1, 0)
-    for number, (cause, weight) in enumerate(causes):
-        change = build.select(f"{name}_change_{number}", cause, build.constant(weight, 0), change)
+def _tally(build: Builder, name: str, cause: Value, weight: int, limit: int) -> Value:
+    """Whether a count has reached `limit`. The cause adds `weight`, and each other sample -1."""
+    count = build.register(name, (0, limit), 0)
+    has_reached = build.at_least(f"is_past_{name}", count, limit)
+    change = build.select(f"{name}_change", cause, build.constant(weight, 0), build.constant(-1, 0))
     total = build.add(f"{name}_sum", [count, change])
-    build.update(count, build.clamp(f"next_{name}", total, (0, limit)))
-    return build.at_least(f"is_past_{name}", count, limit)
+    build.update(count, build.clamp(f"next_{name}", total, count.node.range))
+    return has_reached
 
 
 class Correcting:
@@ -164,16 +169,17 @@ class Correcting:
             zero = build.constant(0, state.fraction)
             build.update(state, build.select(f"next_correction_{k}", restart, zero, total))
 
-        build.begin(
-            "A fault: the correction stays too large, or a filter overflows again and again"
-        )
-        limit, most = math.ceil(observer.trip_level * 2**observer.fraction), _STRAIN * self.patience
+        build.begin("A fault: the correction is too large on most samples, for long")
+        limit = math.ceil(observer.trip_level * 2**observer.fraction)
         is_strained = build.beyond("is_strained", self.offset, (-limit, limit))
+        strain = _tally(build, "strain", is_strained, 1, 2 * self.patience - 1)
+        build.begin("A fault: W or the correction overflows again and again")
         has_failed = build.delayed("has_failed", build.any("fails", [overload, has_overflowed]))
-        causes = [(is_strained, _STRAIN), (has_failed, most // _OVERLOADS_TO_TRIP)]
-        return _tally(build, "strain", most, causes)
+        weight = _OVERLOADS_TO_TRIP * self.patience
+        failures = _tally(build, "failures", has_failed, weight, _OVERLOADS_TO_TRIP * weight - 1)
+        return build.any("is_out_of_bounds", [strain, failures])
 
 
 def clipped_too_long(build: Builder, is_clipped: Value, samples: int) -> Value:
     build.begin("A fault: the input is clipped on more than a quarter of its samples, for long")
-    return _tally(build, "clipping", _CLIPPING * samples, [(is_clipped, _CLIPPING)])
+    return _tally(build, "clipping", is_clipped, _CLIPPING, _CLIPPING * samples)

@@ -18,10 +18,11 @@ from ..horizon.precision import Effort, rounded_weight
 from .loop import NOISE, BridgeLoop
 
 # Shares of max_loss_db.
-_FOR_COEFFICIENTS, _FOR_WORDS = 0.5, 0.3
+_FOR_COEFFICIENTS, _FOR_WORDS = 0.8, 0.3
 _PEAK_RISE = 1.04
 _TAP_BITS = 3
 _NOISE_CREST = 6
+_DITHERED = 0.2
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def rounded_filter(loop: BridgeLoop, exact: Weight, effort: Effort) -> Weight:
 
 def _rounded_model(path: Path) -> Path:
     """It need only be near the path, but its gain at DC stays exactly 1."""
-    rates = (cheapest_between(0.94 * rate, min(1.06 * rate, 1)) for rate in path.rates)
+    rates = (cheapest_between(0.9 * rate, min(1.1 * rate, 1)) for rate in path.rates)
     sums = np.rint(np.cumsum(path.taps) * 2**_TAP_BITS) / 2**_TAP_BITS
     taps = np.trim_zeros(np.diff(sums, prepend=0), "b")
     return Path(tuple(taps.tolist()), tuple(rate for rate in rates if rate < 1))
@@ -83,15 +84,15 @@ def observer_for(loop: BridgeLoop, weight: Weight, core: Weight, effort: Effort)
     left = 10 ** (loop.error_gain_db(weight) / 10) * (loop.steady_error + 0.02) ** 2
     sensed = widths[inside] @ loop.sensor.noise_density(grid[inside])
     noise = (left + sensed) / spec.step**2 + power_gain(core.ntf, band) / 12
-    # Each truncation counts as a tone of one LSB at the worst frequency.
     share = 10 ** (_FOR_WORDS * spec.hardware.max_loss_db / 10) - 1
-    allowed = math.sqrt(noise * share / (weight.order + 1)) / 2**effort.extra_bits
-    outside = NOISE / spec.step / 16
-    needed = np.maximum(to_bridge[inside].max(axis=0) / allowed, to_bridge.max(axis=0) / outside)
+    allowed = math.sqrt(noise * share) / 2 ** (1 + effort.extra_bits)
+    # The sensor's noise dithers each truncation, which leaves an offset and little else.
+    in_band = np.maximum(to_bridge[0], _DITHERED * to_bridge[inside].max(axis=0))
+    needed = np.maximum(in_band / allowed, 8 * to_bridge.max(axis=0) * spec.step / NOISE)
     fractions = np.ceil(np.log2(needed)).astype(int).tolist()
 
     spread = np.sqrt(widths * loop.noise_density(grid) @ to_states**2)
-    swings = (loop.trip_level * to_states.max(axis=0) + _NOISE_CREST * spread) / spec.step
+    swings = ((loop.trip_level + NOISE) * to_states.max(axis=0) + _NOISE_CREST * spread) / spec.step
     stages = tuple(
         Stage(
             bits=max(fraction + 1 + math.ceil(math.log2(swing * 2**effort.extra_bits)), 3),
