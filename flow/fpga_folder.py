@@ -48,7 +48,7 @@ class BitstreamResult:
     max_clock: float | None
     findings: tuple[str, ...]
     notes: tuple[str, ...]
-    sinad_db: tuple[float, float] | None = None  # at a DAC's left and right pins, gate by gate
+    sinad_db: tuple[float, float] | None = None  # left and right: at the pins, or the bridges
 
 
 def project_for(

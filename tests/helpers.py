@@ -20,6 +20,7 @@ BUILDS = {
     "network": "pendulum_network",  # with its controller, over a link that loses frames
     "oven": "oven",  # an FIR quantiser, with several codes to a frame
     "amp": "class_d_amp",  # with a synthesised W, and its dead time corrected
+    "feedback": "class_d_feedback",
     "hu_chen": "hu_chen",
     "halver": "lowpass",
     "divider": "fractional_n",  # a MASH
@@ -29,7 +30,7 @@ BUILDS = {
     "sound": "one_pin",  # a one-bit stream that returns to zero
 }
 # A test that uses one of these is a slow one.
-SLOW_BUILDS = {"amp", "dimmer", "hu_chen", "network", "pwm", "sound"}
+SLOW_BUILDS = {"amp", "dimmer", "feedback", "hu_chen", "network", "pwm", "sound"}
 
 
 def example(name, **changes):

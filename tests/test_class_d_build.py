@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import subprocess
 
 import numpy as np
 import oracles
@@ -120,25 +121,56 @@ def test_the_gates_go_off_when_samples_stop_and_return_with_them(amp, model):
     assert (gates[:16].any(), gates[32:100].any(), gates[100:140].any()) == (True, False, True)
 
 
-def test_run_plays_a_wav_through_the_driver_and_the_bridge(amp, tmp_path):
+def test_run_plays_a_wav_through_the_driver_and_the_real_bridge(feedback, tmp_path):
     audio = 0.5 * np.sin(2 * np.pi * np.outer(np.arange(4800) / 48_000, [1000, 3000]))
     soundfile.write(tmp_path / "in.wav", audio, 48_000, "PCM_24")
-    result = cli("run", amp, tmp_path / "in.wav", "-o", tmp_path / "out.wav")
+    result = cli("run", feedback, tmp_path / "in.wav", "-o", tmp_path / "out.wav")
     assert (result.exit_code, "with the bridge" in result.stdout) == (0, True)
     heard, rate = soundfile.read(tmp_path / "out.wav")
     assert (rate, heard.shape) == (48_000, audio.shape)
     assert np.abs(heard - audio)[1000:-1000].max() < 0.07
     for channel, frequency in zip(heard.T, (1000, 3000), strict=True):
-        assert oracles.sinad_db(channel[1000:-1000], frequency, rate) > 80
-    refused = cli("run", amp, tmp_path / "in.wav", "-o", tmp_path / "o.csv", "--engine", "bridge")
+        assert oracles.sinad_db(channel[1000:-1000], frequency, rate) > 76
+    refused = cli(
+        "run", feedback, tmp_path / "in.wav", "-o", tmp_path / "o.csv", "--engine", "bridge"
+    )
     assert (refused.exit_code, "Write a .wav" in refused.stderr) == (2, True)
 
 
 def test_the_report_shows_every_plot_and_what_was_proved(amp):
     page = (amp / "report.html").read_text()
-    assert page.count("<img") == 6
+    assert page.count("<img") == 7
     assert "never short, and that no value\nwraps around are proved" in page
     assert all(check["passed"] for check in stored(amp)["checks"] if "Yosys" in check["engine"])
+
+
+@pytest.mark.debian("ngspice", "ngspice")
+@pytest.mark.parametrize("build", ["amp", "hu_chen"])
+def test_the_bridge_model_has_the_thd_that_ngspice_finds_on_the_same_gates(
+    build, request, tmp_path
+):
+    """One has its dead time corrected, so the diodes are most of its distortion."""
+    folder = request.getfixturevalue(build)
+    netlist = (folder / "spice/bridge.cir").read_text()
+    shutil.copy(folder / "spice/gates.txt", tmp_path)
+    (tmp_path / "bridge.cir").write_text(netlist.replace("quit", "wrdata heard.txt heard\nquit"))
+    printed = subprocess.check_output(["ngspice", "-b", "bridge.cir"], cwd=tmp_path, text=True)
+    time, volts = np.loadtxt(tmp_path / "heard.txt").T
+    period = np.interp(time[-1] - np.arange(65536) / 65536 / 2000, time, volts)
+    sizes = np.abs(np.fft.rfft(period))[1:11] / 32768
+    found = 20 * np.log10(np.linalg.norm(sizes[1:]) / sizes[0])
+    assert 0.5 * 24 < sizes[0] < 0.66 * 24
+    assert found == pytest.approx(float(re.search(r"a THD of (\S+) dB", netlist)[1]), abs=3)
+    assert float(re.search(r"THD: (\S+) %", printed)[1]) == pytest.approx(
+        10 ** (found / 20 + 2), 0.05
+    )
+
+
+def test_the_real_bridge_leads_the_summary_and_rejects_no_ripple_without_feedback(amp):
+    result = flow.load(amp)
+    assert repr(result).index("Real bridge") < repr(result).index("Ideal bridge")
+    assert 36 < result.figures["real_bridge_sinad_db"] < 38  # 2 % of ripple is 37 dB
+    assert abs(result.figures["rejection_db"]) < 0.5
 
 
 @pytest.mark.slow

@@ -5,11 +5,13 @@ import subprocess
 
 import numpy as np
 import pytest
-from drivers import QuickDriver
-from noiseshaper.kinds.class_d.driver.bench import BRIDGE, LOAD, Flaws
+from drivers import CLOCK, QuickDriver
+from noiseshaper.kinds.class_d.driver.bench import BRIDGE, IS_FAULTED, LOAD
 from noiseshaper.kinds.class_d.driver.formal import proof_fault
 from noiseshaper.kinds.class_d.driver.rules import (
     ENABLE,
+    FAULT,
+    FAULTED,
     RESET,
     VALID,
     broken_rule,
@@ -17,18 +19,26 @@ from noiseshaper.kinds.class_d.driver.rules import (
     rough_program,
     steady_program,
 )
+from noiseshaper.kinds.class_d.driver.stage import IDEAL, Flaws
 from noiseshaper.kinds.class_d.driver.verilog import proof_files
 from noiseshaper.kinds.class_d.stage_keys import Load
 from noiseshaper.model.pulses import Pulses
 from oracles import RECORD, band_spectrum
 
 SPEAKER = Load(inductance=22e-6, capacitance=680e-9, resistance=4.0)
-CLOCK = 49_152_000
 SHAPES = {
     "two levels, no dead time": (Pulses(2, 1, True, 0, 1), {}),
-    "five levels": (Pulses(5, 16, True, 1, 3), {"corrects": True}),
+    "five levels": (Pulses(5, 16, True, 1, 3), {"corrects": True, "has_fault_input": True}),
     "half bridge": (Pulses(3, 12, False, 3, 2), {"corrects": True, "stops_softly": True}),
     "slow sensor": (Pulses(3, 8, True, 2, 2), {"corrects": True, "sense_clocks": 5}),
+}
+SENSED = {
+    "odd divider": (Pulses(3, 8, True, 2, 2), {"sensor": {"clock": CLOCK / 3}}),
+    "first order": (
+        Pulses(2, 12, False, 1, 1),
+        {"sensor": {"clock": CLOCK / 8, "order": 1}, "stops_softly": True},
+    ),
+    "three counts": (Pulses(5, 32, True, 1, 3), {"sensor": {"clock": CLOCK / 2}}),
 }
 
 
@@ -38,7 +48,7 @@ def made(tmp_path_factory):
 
     def get(shape):
         if shape not in drivers:
-            pulses, options = SHAPES[shape]
+            pulses, options = (SHAPES | SENSED)[shape]
             quick = QuickDriver(tmp_path_factory.mktemp("quick"), pulses, **options)
             drivers[shape] = quick, quick.compiled()
         return drivers[shape]
@@ -53,14 +63,16 @@ def fault_in(quick, scratch, pattern="", replacement=""):
     return proof_fault("quick", changed.encode(), proof_files("quick", quick.driver), scratch)
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(
+    "shape", [*SHAPES, *(pytest.param(each, marks=pytest.mark.slow) for each in SENSED)]
+)
 def test_the_verilog_equals_the_myhdl_keeps_the_rules_and_is_proved(made, shape, tmp_path):
     quick, model = made(shape)
-    program = rough_program(quick.driver, 3000)
+    program = model.with_its_sensor(rough_program(quick.driver, 3000), SPEAKER, CLOCK, IDEAL)
     gates = model.trace(program)
     assert gates.tolist() == modelled_gates(quick.driver, quick.loop, program).tolist()
     assert len(set(gates)) > 2
-    program = rough_program(quick.driver, 200_000)
+    program = model.with_its_sensor(rough_program(quick.driver, 200_000), SPEAKER, CLOCK, IDEAL)
     assert broken_rule(quick.driver, program, model.trace(program)) is None
     assert (model.warnings(), fault_in(quick, tmp_path)) == (None, None)
 
@@ -75,6 +87,48 @@ def test_the_verilog_equals_the_myhdl_keeps_the_rules_and_is_proved(made, shape,
 )
 def test_the_proof_fails_on_a_broken_driver(made, tmp_path, pattern, replacement, expected):
     assert expected in fault_in(made("slow sensor")[0], tmp_path, pattern, replacement)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "expected"),
+    [
+        (r"SHORTEST_PULSE_WAIT = 2'd2", "SHORTEST_PULSE_WAIT = 2'd1", "shortest_"),
+        (r"WATCHDOG_CLOCKS = 7'd64", "WATCHDOG_CLOCKS = 7'd65", "watchdog_counts"),
+        (r"sequencer_waited >= WATCHDOG_CLOCKS", "1'b0", "off_when_stopped"),
+        (r"if \(rst\)(?= begin\s+faulted)", "if (rst || !enable)", "fault_latches"),
+        (r" && !faulted", "", "off_when_stopped"),
+    ],
+)
+def test_the_proof_covers_pulses_watchdog_and_faults(
+    made, tmp_path, pattern, replacement, expected
+):
+    assert expected in fault_in(made("five levels")[0], tmp_path, pattern, replacement)
+
+
+def test_a_fault_of_one_clock_turns_the_gates_off_by_the_third_edge_until_a_reset(made):
+    quick, model = made("five levels")
+    program = steady_program(quick.driver, np.full(60, 0.5))
+    program[[0, 700], 0] |= RESET
+    program[300, 0] |= FAULT
+    program[400:450, 0] &= ~ENABLE
+    outputs = model.trace(program)
+    assert outputs[299] and (outputs[302:700] == FAULTED).all() and 0 < outputs[-1] < FAULTED
+    outputs[500] = 0
+    assert "faulted is low" in broken_rule(quick.driver, program, outputs)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", SENSED)
+def test_feedback_holds_the_output_whatever_the_supply_and_the_ratio_of_the_clocks(made, shape):
+    _, model = made(shape)
+    words = np.rint(0.5 * 2**15 * np.minimum(np.arange(12_000) / 2000, 1)).astype(np.int64)
+    for supply in (0.9, 1.1):
+        flaws = Flaws(diode_drop=0.03, blocks=True, resistance=0.01, supply=supply)
+        with model.stream(SPEAKER, CLOCK, flaws) as process:
+            rows = process(words)
+        assert not rows[:, IS_FAULTED].any()
+        assert rows[6000:, LOAD].mean() == pytest.approx(0.5, abs=0.003)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 import re
 from functools import partial
 
+import numpy as np
 import pytest
 from drivers import PAPER
 from helpers import example, refusal_of
+from noiseshaper.flow.specs import GivenSpec
 from noiseshaper.kinds.registry import parse_spec
 
 refusal = partial(refusal_of, "hu_chen")
@@ -31,6 +33,37 @@ refusal = partial(refusal_of, "hu_chen")
 def test_a_malformed_driver_is_refused_by_name(tmp_path, changes, words):
     status, message = refusal(tmp_path, **changes)
     assert (status, bool(re.search(words, message))) == (2, True), message
+
+
+@pytest.mark.parametrize(
+    ("table", "changes", "words"),
+    [
+        ("feedback", {"clock": 10e6}, "4.9152 times feedback.clock.*Try feedback.clock = 9830400"),
+        ("feedback", {"clock": 49_152_000}, "2 or more. Try feedback.clock = 24576000"),
+        ("feedback", {"clock": 12.288}, "need 3072000 Hz or more"),
+        ("feedback", {"poles": [400, 400]}, "feedback.poles has 400 Hz.*in Hz"),
+        ("feedback", {"poles": [4e5] * 4}, "1 to 3 frequencies"),
+        ("feedback", {"gain": 0.85}, "overload the sensor. Lower it to 0.8 or less"),
+        ("feedback", {"order": 3}, "feedback.order is 3.*1 or 2"),
+        ("feedback", {"delay": 1e-5}, "at most 4 samples"),
+        ("hardware", {"dead_time_correction": True}, "corrects the dead time itself"),
+        ("hardware", {"fault_input": False}, "tie the input low"),
+        ("power_stage", {"supply": 1}, "more than half of power_stage.supply"),
+        ("power_stage", {"switch_resistance": 50}, "more than half of load.resistance"),
+        ("power_stage", {"ripple_frequency": "1 MHz"}, "to the band's edge"),
+    ],
+)
+def test_a_malformed_sensor_or_power_stage_is_refused_by_name(tmp_path, table, changes, words):
+    keys = example("class_d_feedback").get(table, {}) | changes
+    status, message = refusal_of("class_d_feedback", tmp_path, **{table: keys})
+    assert (status, bool(re.search(words, message))) == (2, True), message
+
+
+def test_the_default_clock_suits_the_sensor_and_its_poles_may_come_from_python():
+    sensor = {"clock": 20.48e6, "gain": 0.6, "poles": np.array([4e5, 5e5])}
+    spec = GivenSpec.of(example("class_d_feedback", hardware={}, feedback=sensor)).parsed()
+    assert (spec.clocks_per_sample, spec.sensor_divider) == (10, 3)
+    assert spec.feedback.poles == [4e5, 5e5]
 
 
 def test_a_switching_rate_that_cannot_be_met_is_infeasible_and_names_the_least(tmp_path):

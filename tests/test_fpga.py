@@ -109,10 +109,11 @@ def test_a_rom_that_the_synthesis_corrupts_fails_and_writes_nothing(dac, tmp_pat
 
 
 @pytest.mark.slow
-def test_a_class_d_amplifiers_whole_netlist_is_checked_on_an_ecp5(amp, tmp_path):
-    result = flow.bitstream(copy_of(amp, tmp_path), "ulx3s")
+def test_a_class_d_amplifiers_netlist_plays_through_real_bridges_on_an_ecp5(feedback, tmp_path):
+    result = flow.bitstream(copy_of(feedback, tmp_path), "ulx3s")
+    assert result.cells < 8000 and min(result.sinad_db) > 78
     assert b"LFE5U-85F" in result.bitstream.read_bytes()[:64]
-    assert "equals its Verilog" in result.findings[0] and result.max_clock >= result.clock
+    assert "equals its Verilog" in result.findings[1] and result.max_clock >= result.clock
     assert "4.7 k" in (result.folder / "README.md").read_text()
 
 

@@ -184,7 +184,8 @@ def plain_value(given: Any, at: str = "") -> tuple[Any, list[Timebase]]:
         if not isinstance(value, list | tuple):
             return str(value) if isinstance(value, PurePath) else value
         entries = [plain(each, f"{key}.{number}") for number, each in enumerate(value, start=1)]
-        if key.rpartition(".")[2] not in ("zeros", "poles"):
+        # Those of a sensor's filter are frequencies, and all others complex roots.
+        if key.rpartition(".")[2] not in ("zeros", "poles") or key == "feedback.poles":
             return entries
         return [[x.real, x.imag] if isinstance(x, complex | float | int) else x for x in entries]
 

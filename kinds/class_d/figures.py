@@ -31,7 +31,8 @@ def _level(proved: SafeLevel | None) -> str:
 
 
 def most_switching(fixed: FixedClassD) -> float:
-    return max(each.switching for each in (fixed.bridge, fixed.real_bridge) if each)
+    regulated = fixed.real_bridge and fixed.real_bridge.regulated
+    return max(each.switching for each in (fixed.bridge, regulated) if each)
 
 
 def _at_the_bridge(design: ClassDDesign, ideal: AtBridge) -> list[tuple[str, ...]]:
@@ -101,6 +102,11 @@ def _feedback_cautions(design: ClassDDesign, keys: Feedback) -> list[str]:
             "the sensor's duty cycle, or choose an even ratio."
         )
     real = design.fixed and design.fixed.real_bridge
+    if real and real.regulated and real.regulated.clean_input < design.built.driver.clip:
+        notes.append(
+            f"At the lowest supply, an input above {real.regulated.clean_input:g} asks for more "
+            "than the modulator can give, and is distorted."
+        )
     if real and real.regulated and real.regulated.sinad_db > real.sinad_db + 3:
         notes.append(
             f"The sensor's own noise limits the SINAD. feedback.snr_db is {keys.snr_db:g} dB: set "

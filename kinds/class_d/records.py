@@ -45,11 +45,12 @@ class AtBridge:
 
 @dataclass(frozen=True)
 class Regulated:
-    """What feedback adds to the figures at the real bridge. Its sensor has no thermal noise."""
+    """What feedback adds to the figures at the real bridge."""
 
-    sinad_db: float
+    sinad_db: float  # with no thermal noise in the sensor, as are the corners
     clean_input: float  # the most that overloads the modulator at no corner of the tolerance
     corner_sinad_db: float  # the least at those corners
+    switching: float
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,6 @@ class AtRealBridge:
     """The figures of the driver's Verilog with the spec's power stage."""
 
     sinad_db: float
-    switching: float
     rejection_db: float  # of the supply's ripple
     regulated: Regulated | None = None
 

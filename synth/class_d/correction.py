@@ -94,8 +94,12 @@ class _Descent:
             fine = resolving_grid(loop, density=8)
             grid = np.append(self.grid, fine[argrelmax(np.abs(loop.response(fine)))])
             corners.append(_Rows.of(self.problem.order, path, grid))
-        top = np.vstack([each.p for each in corners]) / self.problem.peak
-        return _Term(top, np.vstack([each.d for each in corners]))
+        # The taps depend on a pulse's width, so the filter may not lean on their notches.
+        rows = _Rows.of(self.problem.order, self.problem.nominal, self.grid)
+        sections = Path((1.0,), self.problem.nominal.rates).response(self.grid)
+        tops = [each.p / self.problem.peak for each in corners]
+        tops.append(rows.k * sections[:, None] / (self.problem.peak + 1))
+        return _Term(np.vstack(tops), np.vstack([each.d for each in (*corners, rows)]))
 
     def noise(self, at: Floats) -> _Term:
         problem = self.problem

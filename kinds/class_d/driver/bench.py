@@ -33,6 +33,8 @@ class DriverModel:
         self._files = [f"rtl/{name}_driver.v", f"rtl/{name}_loop.v"]
         for path in self._files:
             sources.copy(path, scratch / "rtl")
+        # The headers are left out, since they hold the figures.
+        self.logic = [sources.read(path).partition(b"\n`timescale")[2] for path in self._files]
         context = {"name": name, "driver": driver, "controls": CONTROLS}
         (scratch / "probe.v").write_text(render(TEMPLATES / "driver_probe.v.j2", **context))
         self._simulator = simulator()

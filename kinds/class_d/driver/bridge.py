@@ -52,6 +52,12 @@ def emitted_driver(design: ClassDDesign) -> DriverModel:
     return _MODELS[key]
 
 
+def was_measured(design: ClassDDesign, model: DriverModel) -> bool:
+    """Whether this very design took its figures from the same Verilog. A stored one never did."""
+    emitted = _MODELS.get(design.built.loop.overload)
+    return bool(emitted and emitted.logic == model.logic)
+
+
 def uncorrected_driver(design: ClassDDesign) -> DriverModel:
     """The same, but its loop is not told of the dead time's error."""
     area, moment, _ = design.built.driver.field_bits

@@ -20,7 +20,7 @@ from ...structure import Stimulus
 from ..checks import scatter_db
 from ..records import AtBridge, AtRealBridge, ClassDDesign, Regulated
 from .bench import DriverModel
-from .bridge import bridge_checks, measure_bridge
+from .bridge import bridge_checks, measure_bridge, was_measured
 from .formal import proof_fault
 from .real_bridge import RealBench
 from .rules import OUTPUTS, broken_rule, modelled_gates, rough_program, stopping_program
@@ -38,7 +38,7 @@ _PROVED = (
 def _broken_on_purpose(verilog: bytes, has_dead_time: bool) -> bytes:
     """A mutant whose low switch of leg a skips the dead time, or with none shoots through."""
     cause = b"high_a" if has_dead_time else b"leg_a_next_high"
-    return re.sub(rb"\blow_a\s*<=\s*leg_a_next_low", rb"\g<0> || " + cause, verilog)
+    return re.sub(rb"(\blow_a\s*<=[^;]*?)(leg_a_next_low)", rb"\1(\2 || " + cause + b")", verilog)
 
 
 def _formal_checks(design: ClassDDesign, sources: Sources) -> list[Check]:
@@ -126,11 +126,12 @@ def _stored_figures_check(
     tolerances["leg_frequency"] = 0.02 * design.spec.sample_rate
     wrong = false_figures("fixed.bridge", design.built.bridge, ideal, tolerances)
     if real and stored:
-        tolerances = {"sinad_db": scatter, "switching": 0.02, "rejection_db": 3}
+        tolerances = {"sinad_db": scatter, "rejection_db": 3}
         wrong += false_figures("fixed.real_bridge", stored, real, tolerances)
     if real and stored and real.regulated:
         tolerances = {"sinad_db": scatter, "clean_input": RANGE_SCATTER, "corner_sinad_db": scatter}
-        key, stated = "fixed.real_bridge.regulated", stored.regulated or Regulated(0, 0, 0)
+        tolerances["switching"] = 0.02
+        key, stated = "fixed.real_bridge.regulated", stored.regulated or Regulated(0, 0, 0, 0)
         wrong += false_figures(key, stated, real.regulated, tolerances)
     return stored_figures_check(wrong, 3, "figures at the bridge")
 
@@ -138,9 +139,11 @@ def _stored_figures_check(
 def _simulated_checks(design: ClassDDesign, sources: Sources) -> list[Check]:
     with tempfile.TemporaryDirectory() as scratch:
         model = DriverModel(sources, design.built.driver, Path(scratch))
-        checks, ideal = _gate_checks(design, model), measure_bridge(design, model)
-        bench = RealBench(design, model)
-        real = bench.measured() if design.spec.power_stage else None
+        checks, bench = _gate_checks(design, model), RealBench(design, model)
+        ideal, real = design.built.bridge, design.built.real_bridge
+        if not (ideal and was_measured(design, model)):
+            ideal = measure_bridge(design, model)
+            real = bench.measured() if design.spec.power_stage else None
         return [
             *checks,
             *bridge_checks(design, ideal, model.label),

@@ -20,7 +20,7 @@ def proof_fault(name: str, verilog: bytes, files: Mapping[str, str], scratch: Pa
     log = result.stdout.decode(errors="replace")
     if not result.returncode and "successful proof by k-induction" in log:
         return None
-    if broken := re.findall(r"Assert failed in \S+: (\w+)", log):
+    if broken := re.findall(r"Assert failed in \S+: ([\w.]+)", log):
         stage = "is broken" if "DONE (FAIL" in log else "could not be proved"
         return f"{', '.join(dict.fromkeys(broken))} {stage}"
     if errors := re.findall(rf"{name}_\w+\.s?v:\d+: ERROR.*|ERROR: Module.*", log):

@@ -27,7 +27,7 @@ _LOGIC_DELAY = 4
 _LIMIT_FRACTION = 11
 _MOMENT_BITS = 14
 _MOST_WORD_BITS = 60
-_PATIENCES_TO_TRIP = 8
+_LEAST_PATIENCE, _PATIENCES_TO_TRIP = 32, 8
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,9 @@ class Driver:
     @property
     def patience(self) -> int:
         """The samples for which the sensor is ignored after a start, or may be out of bounds."""
-        return 1 << math.ceil(math.log2(5 * self.sensor.path().delay)) if self.sensor else 0
+        if not self.sensor:
+            return 0
+        return max(1 << math.ceil(math.log2(5 * self.sensor.path().delay)), _LEAST_PATIENCE)
 
     @property
     def trip_samples(self) -> int:
@@ -257,7 +259,7 @@ def _graph(layout: Layout, driver: Driver, observer: Observer | None, latency: i
         level = build.select("given_level", is_silent, build.constant(0, level.fraction), level)
         is_open = None if driver.pulses.is_full else is_silent
         faults = [
-            feedback.close(driver.sensor, counts, level, middle, is_open, ends.overload),
+            feedback.close(driver.sensor, counts, level, middle, is_open),
             clipped_too_long(build, is_clipped, driver.fade_samples),
         ]
         fault_code = build.constant(driver.fault_code, 0)

@@ -20,6 +20,7 @@ from .stage import Failure, Flaws, real_flaws
 _LEAST_RIPPLE_BIN = 4
 _PROBING_RIPPLE = 0.02
 _INPUT_STEP = 0.02
+_DC_LEVELS = 15
 _FAILURES = {
     Failure.STUCK_HIGH: "a sensor that is stuck high",
     Failure.STUCK_LOW: "one that is stuck low",
@@ -91,26 +92,21 @@ class RealBench:
         tones = [(self._noiseless, self._amplitude)]
         tones += [(flaws, min(self._amplitude, clean)) for flaws in self._corners]
         nominal, *others = each(lambda x: self._tone(*x).sqnr_db, tones)
-        return Regulated(nominal, 0 if has_tripped else clean, min(others))
+        levels = np.linspace(0.001, self.design.built.driver.clip, _DC_LEVELS)
+        held = held_levels(self.design, self.model, levels, recorded_flaws(self.design))
+        switching = float(held[..., CHANGES].mean(axis=1).max())
+        return Regulated(nominal, 0 if has_tripped else clean, min(others), switching)
 
     def measured(self) -> AtRealBridge:
-        design, flaws, stage = (
-            self.design,
-            recorded_flaws(self.design),
-            self.design.spec.power_stage,
-        )
+        design, stage = self.design, self.design.spec.power_stage
         assert stage and stage.ripple_frequency
-        levels = np.linspace(0.001, design.rated_input(design.built.driver.clip), 15)
         hertz = stage.ripple_frequency
         jobs = (
-            lambda: self._tone(flaws, self._amplitude).sqnr_db,
-            lambda: held_levels(design, self.model, levels, flaws)[..., CHANGES].mean(axis=1).max(),
+            lambda: self._tone(recorded_flaws(design), self._amplitude).sqnr_db,
             lambda: self.rejection_db(hertz),
         )
-        sinad, switching, rejection = map(float, each(lambda job: job(), jobs))
-        return AtRealBridge(
-            sinad, switching, rejection, self._regulated() if design.spec.feedback else None
-        )
+        sinad, rejection = each(lambda job: job(), jobs)
+        return AtRealBridge(sinad, rejection, self._regulated() if design.spec.feedback else None)
 
     def samples_to_trip(self, failure: Failure, level: float, limit: int) -> float:
         """From a failure until the gates are off for good. It is infinite if they are not."""
@@ -158,6 +154,6 @@ class RealBench:
                 f"no overload up to {regulated.clean_input:g}, needed {needed:.3g}; SINAD "
                 f"{regulated.corner_sinad_db:.1f} dB or more",
             ),
-            *switching_checks(self.design, 3, "The driver", self._engine, found.switching),
+            *switching_checks(self.design, 3, "The driver", self._engine, regulated.switching),
             self.fault_check(),
         ]

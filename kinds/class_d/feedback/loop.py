@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from ....datapath.digits import cheapest_between
 from ....model.arrays import Floats
 from ....model.band import Band
 from ....model.correction import sensitivity, worst_peak
@@ -24,6 +25,7 @@ NOISE = 0.06
 # Above this input a modulator's noise rises steeply, so it is not asked for more than it must give.
 _AFFORDABLE_INPUT = 0.79
 _MOST_INPUT = 0.95
+_TAP_BITS = 3
 # Most of the error's harmonics, and the supply's ripple, lie in the lowest tenth of the band.
 _LOW_SHARE, _LOW_WEIGHT = 0.1, 10
 
@@ -49,6 +51,14 @@ class BridgeLoop:
     def nominal(self) -> Path:
         return self.sensor.path()
 
+    @cached_property
+    def model(self) -> Path:
+        """The hardware's copy of the path. It is only near, but its gain at DC is exactly 1."""
+        rates = (cheapest_between(0.9 * x, min(1.1 * x, 1)) for x in self.nominal.rates)
+        sums = np.rint(np.cumsum(self.nominal.taps) * 2**_TAP_BITS) / 2**_TAP_BITS
+        taps = np.trim_zeros(np.diff(sums, prepend=0), "b")
+        return Path(tuple(taps.tolist()), tuple(rate for rate in rates if rate < 1))
+
     @property
     def max_input(self) -> float:
         return self.spec.stability.max_input or DEFAULT_MAX_INPUT
@@ -70,13 +80,16 @@ class BridgeLoop:
         return kept * self._weakest(1 - tolerance), highest
 
     def _paths(self, gains: Floats, filters: list[tuple[tuple[int, ...], int]]) -> list[Path]:
-        """A filter has the side of each pole's tolerance, and of half a bit of delay."""
+        """A filter has the side of each pole's tolerance, and of half a bit of delay.
+
+        The model is a path too: it closes the loop while the modulator cannot follow.
+        """
         tolerance, late = self.keys.tolerance, min(self.sensor.divider // 2, self.sensor.lag)
         paths = [
             self.sensor.path([1 + side * tolerance for side in sides], lateness * late)
             for sides, lateness in filters
         ]
-        return [path.times(gain) for path in paths for gain in gains]
+        return [*(path.times(gain) for path in paths for gain in gains), self.model]
 
     @cached_property
     def corners(self) -> list[Path]:

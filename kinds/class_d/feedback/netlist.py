@@ -10,7 +10,7 @@ from .precision import Observer
 
 STATE, SUM, SURPRISE = "correction_state_{}", "correction_sum_{}", "surprise"
 _CLIPPING = 3  # a clipped sample counts as so many others
-_OVERLOADS_TO_TRIP = 4
+_OVERFLOWS_TO_TRIP = 4
 _GAIN_ERROR = 1e-3
 _MOST_ENTRIES = 16  # of a table that costs one LUT a bit
 
@@ -148,7 +148,6 @@ class Correcting:
         level: Value,
         middle: float,
         is_open: Value | None,
-        overload: Value,
     ) -> Value:
         """Whether the correction is out of bounds. `is_open` says that no switch is on."""
         build, observer = self.build, self.observer
@@ -173,10 +172,10 @@ class Correcting:
         limit = math.ceil(observer.trip_level * 2**observer.fraction)
         is_strained = build.beyond("is_strained", self.offset, (-limit, limit))
         strain = _tally(build, "strain", is_strained, 1, 2 * self.patience - 1)
-        build.begin("A fault: W or the correction overflows again and again")
-        has_failed = build.delayed("has_failed", build.any("fails", [overload, has_overflowed]))
-        weight = _OVERLOADS_TO_TRIP * self.patience
-        failures = _tally(build, "failures", has_failed, weight, _OVERLOADS_TO_TRIP * weight - 1)
+        build.begin("A fault: the correction overflows again and again")
+        has_failed = build.delayed("has_failed", has_overflowed)
+        weight = _OVERFLOWS_TO_TRIP * self.patience
+        failures = _tally(build, "failures", has_failed, weight, _OVERFLOWS_TO_TRIP * weight - 1)
         return build.any("is_out_of_bounds", [strain, failures])
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....datapath.digits import cheapest_between
 from ....model.arrays import Complexes, Floats
 from ....model.band import Band
 from ....model.correction import sensitivity, worst_peak
@@ -20,7 +19,6 @@ from .loop import NOISE, BridgeLoop
 # Shares of max_loss_db.
 _FOR_COEFFICIENTS, _FOR_WORDS = 0.8, 0.3
 _PEAK_RISE = 1.04
-_TAP_BITS = 3
 _NOISE_CREST = 6
 _DITHERED = 0.2
 
@@ -52,14 +50,6 @@ def rounded_filter(loop: BridgeLoop, exact: Weight, effort: Effort) -> Weight:
         exact,
         lambda each: all(gains_db(each) <= deepest) and worst_peak(each, loop.corners) <= highest,
     )
-
-
-def _rounded_model(path: Path) -> Path:
-    """It need only be near the path, but its gain at DC stays exactly 1."""
-    rates = (cheapest_between(0.9 * rate, min(1.1 * rate, 1)) for rate in path.rates)
-    sums = np.rint(np.cumsum(path.taps) * 2**_TAP_BITS) / 2**_TAP_BITS
-    taps = np.trim_zeros(np.diff(sums, prepend=0), "b")
-    return Path(tuple(taps.tolist()), tuple(rate for rate in rates if rate < 1))
 
 
 def _responses(weight: Weight, path: Path, frequencies: Floats) -> tuple[Complexes, Complexes]:
@@ -101,7 +91,7 @@ def observer_for(loop: BridgeLoop, weight: Weight, core: Weight, effort: Effort)
         )
         for fraction, swing, feed in zip(fractions, swings, weight.feed, strict=True)
     )
-    model = _rounded_model(loop.nominal)
+    model = loop.model
     model_fraction = math.ceil(-math.log2(allowed / max(sum(0.5 / x for x in model.rates), 1)))
     fraction = min(fractions[0], effort.search_fraction)
     return Observer(weight, model, stages, model_fraction, fraction, loop.trip_level / spec.step)
