@@ -38,7 +38,10 @@ SENSED = {
         Pulses(2, 12, False, 1, 1),
         {"sensor": {"clock": CLOCK / 8, "order": 1}, "stops_softly": True},
     ),
-    "three counts": (Pulses(5, 32, True, 1, 3), {"sensor": {"clock": CLOCK / 2}}),
+    "three counts": (
+        Pulses(5, 32, True, 1, 3),
+        {"sensor": {"clock": CLOCK / 2, "filter_order": 5}},
+    ),
 }
 
 

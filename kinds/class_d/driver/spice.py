@@ -18,6 +18,7 @@ from .stage import real_flaws
 HARMONICS = 10  # the tone is at this share of the band
 _THERMAL_VOLTS = 0.02585  # kT/q at ngspice's 27 degrees
 _GATE_VOLTS, _THRESHOLD = 10, 5
+_TIME_CONSTANTS = 12  # for the load to settle
 # A diode's drop is the spec's at this share of the load's largest current.
 _TYPICAL_CURRENT = 0.4
 
@@ -59,7 +60,10 @@ def spice_files(design: ClassDDesign) -> dict[str, str]:
     """By path in the build folder. The supply is steady, so that only the switches count."""
     spec, amplitude = design.spec, design.built.simulated.sinad_input
     period = math.ceil(2 * HARMONICS * spec.osr)
-    samples = amplitude * np.sin(2 * np.pi * np.arange(period * 3 // 2) / period)
+    load = design.load
+    slowest = max(load.inductance / load.resistance, 2 * load.resistance * load.capacitance)
+    settling = np.clip(_TIME_CONSTANTS * slowest * spec.sample_rate, period / 2, 4 * period)
+    samples = amplitude * np.sin(2 * np.pi * np.arange(period + round(settling)) / period)
     flaws = replace(real_flaws(spec), ripple=0)
     rows = play(design, emitted_driver(design), samples, flaws, each_clock=True)
     gates = rows[:, GATE_BITS].astype(int)
