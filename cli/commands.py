@@ -99,6 +99,8 @@ def build(spec: Path, output: Path) -> None:
     with display.progress_display() as progress:
         result = flow.build(spec, output, progress=progress)
     beside = "design.json, c/ and rtl/" if result.design.graph else "design.json"
+    if result.design.spec.kind == "class-d":
+        beside = "design.json, c/, rtl/ and spice/"
     display.show_design(result, f"Wrote {output / 'report.html'}, with {beside} beside it.")
 
 

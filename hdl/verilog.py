@@ -4,6 +4,7 @@ import re
 import tempfile
 import warnings
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import accumulate
 from pathlib import Path
 
@@ -24,6 +25,7 @@ def port_type(node: Node) -> str:
     )
 
 
+@lru_cache(maxsize=4)  # a driver's loop is emitted to be measured, and then again
 def _converted(source: str) -> str:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", f".*not read: {UNUSED}", ToVerilogWarning)

@@ -1,11 +1,14 @@
 """Finds a loop's maximum stable amplitude (MSA) by simulation, and its recovery from overload."""
 
 from bisect import bisect_left
-from concurrent.futures import Executor
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from itertools import zip_longest
+from threading import Event
 
 import numpy as np
 
+from .arrays import Words
 from .band import Band
 from .loop import LoopFactory
 from .stimuli import LONG_TEST, RECORD, SETTLE, carrier, repeated, stability_stimuli
@@ -18,11 +21,27 @@ _NEAR, _HIGHEST = (-0.005, 0.015), 0.995
 
 def is_stable(new_loop: LoopFactory, amplitude: float, band: Band, length: int = LONG_TEST) -> bool:
     """Whether no stimulus overloads the loop in `length` samples or more."""
-    runs = [
+    runs: list[Iterator[tuple[Words, int]]] = [
         map(new_loop().process, blocks) for blocks in stability_stimuli(amplitude, band, length)
     ]
-    # In turns, so that whichever stimulus fails first ends the test.
-    return not any(result and result[1] for turn in zip_longest(*runs) for result in turn)
+    is_over = Event()
+
+    def passes(some: list[Iterator[tuple[Words, int]]]) -> bool:
+        # In turns, so that whichever stimulus fails first ends the test.
+        for turn in zip_longest(*some):
+            if is_over.is_set() or any(result and result[1] for result in turn):
+                is_over.set()
+                return False
+        return True
+
+    if length < LONG_TEST:
+        return passes(runs)
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            others = pool.submit(passes, runs[1::2])
+            return passes(runs[::2]) and others.result()
+        finally:
+            is_over.set()
 
 
 def stays_stable_near(

@@ -123,7 +123,7 @@ def test_the_comparator_turns_the_gates_off_by_the_third_edge(bridge):
 
 
 @pytest.mark.parametrize(
-    ("loud", "seconds"), [(np.full(60_000, -1.0), 5.35e-3), (tone(1, 11, 130_000), 17e-3)]
+    ("loud", "seconds"), [(np.full(60_000, -1.0), 5.35e-3), (tone(1, 11, 130_000), 15e-3)]
 )
 def test_an_input_that_keeps_clipping_ends_with_the_gates_off(bridge, loud, seconds):
     volts, is_on, faulted = bridge.play(loud)

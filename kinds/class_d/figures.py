@@ -56,7 +56,7 @@ def _comparison(design: ClassDDesign) -> list[tuple[str, ...]]:
     fixed, band = design.fixed, design.band
     versions = [design, *([fixed] if fixed else [])]
     ntfs = [each.modulator.weight.ntf for each in versions]
-    rows = [
+    rows: list[tuple[str, ...]] = [
         ("Safe input, proved", *(_level(each.proved) for each in versions)),
         ("1/W in-band RMS", *(f"{in_band_db(ntf, band, 'power'):.1f} dB" for ntf in ntfs)),
         ("1/W peak gain", *(f"{peak_gain(ntf):.4f}" for ntf in ntfs)),
@@ -126,8 +126,9 @@ def faults(design: ClassDDesign) -> str:
             duration(design, x * clocks) for x in (driver.trip_samples, driver.clipped_samples)
         )
         text += (
-            f" In simulation they are off within {sensor} if the sensor fails or the supply is "
-            f"too low for the signal, and within {clipping} if the input stays clipped."
+            f" In simulation they are off within {sensor} if the sensor fails, or if a low supply "
+            f"needs a correction of more than {BridgeLoop(design.spec).trip_level:.2f}, and within "
+            f"{clipping} if the input stays clipped."
         )
     return f"{text} faulted is then high, and only rst clears it."
 

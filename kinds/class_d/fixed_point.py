@@ -166,6 +166,8 @@ class _Realiser(Realiser[ClassDDesign]):
 def fixed_design(design: ClassDDesign, progress: Progress) -> ClassDDesign:
     """The fixed-point design, with its checks of levels 1 and 2 and its proved safe input."""
     found = _Realiser(design, progress).best()
+    if not design.proved:  # rounding only adds errors
+        return found
     progress("Proving a safe input level")
     fixed = found.built
     decisions = graph_decisions(fixed.graph, fixed.modulator.search, fixed.z, fixed.search_fraction)

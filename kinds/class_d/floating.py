@@ -22,7 +22,7 @@ def with_defaults(spec: ClassDSpec) -> ClassDSpec:
     filled = {
         "hardware": spec.hardware.model_copy(update={"clock": spec.clock}),
         "load": load,
-        "power_stage": PowerStage(**usual | stage.model_dump(exclude_none=True)),
+        "power_stage": PowerStage.model_validate(usual | stage.model_dump(exclude_none=True)),
     }
     if not spec.stability.max_input and (spec.max_switching or spec.feedback or not spec.weight):
         filled["stability"] = Stability(max_input=DEFAULT_MAX_INPUT)

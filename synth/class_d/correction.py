@@ -145,7 +145,7 @@ class _Descent:
 
         noises, errors = cp.Variable(len(noise.d)), cp.Variable(len(error.d))
         bounds = [within(peaks, 1.0), within(noise, noises), cp.NonNeg(1 - cp.sum(noises))]
-        if not minimise(cp.sum(errors), [*bounds, within(error, errors)]):
+        if not minimise(errors @ np.ones(errors.size), [*bounds, within(error, errors)]):
             return None
         return np.append(basis @ np.asarray(moves.value), 0)
 

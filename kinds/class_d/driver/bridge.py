@@ -28,7 +28,8 @@ from .stage import Flaws, known_delays
 _STRETCH = 8192
 _DC_LEVELS = 15
 _MODELS: weakref.WeakKeyDictionary[Node, DriverModel] = weakref.WeakKeyDictionary()
-T, R = TypeVar("T"), TypeVar("R")
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 def _compiled(design: ClassDDesign, files: dict[str, str]) -> DriverModel:

@@ -7,7 +7,7 @@ from ....datapath.linear import LinearGraph
 from ....model.weight import Weight
 from ...checks import GRAPH, Check
 from ..records import ClassDDesign, FixedClassD
-from .loop import MOST_PEAK, BridgeLoop
+from .loop import MOST_NOISE, MOST_PEAK, BridgeLoop
 from .netlist import STATE, SUM, SURPRISE
 
 
@@ -35,14 +35,16 @@ def feedback_checks(design: ClassDDesign, fixed: FixedClassD) -> list[Check]:
     loop, found = BridgeLoop(design.spec), graph_filter(fixed.loop, design.correction.order)
     peak, depth = loop.peak(found), loop.error_gain_db(found)
     loss = depth - loop.error_gain_db(design.correction)
+    is_kept = loss <= design.spec.hardware.max_loss_db and loop.noise(found) <= MOST_NOISE
     return [
         Check(
             "correction_response",
             1,
-            "The hardware's own correction is the rounded one, and keeps the depth",
+            "The hardware's own correction is the rounded one, and keeps its figures",
             GRAPH,
-            found == fixed.correction and loss <= design.spec.hardware.max_loss_db,
-            f"it leaves {depth:.2f} dB of the bridge's error, {loss:+.2f} dB from the design",
+            found == fixed.correction and is_kept,
+            f"it leaves {depth:.2f} dB of the bridge's error, {loss:+.2f} dB from the design, and "
+            f"adds noise of {loop.noise(found):.3f}, limit {MOST_NOISE:g}",
         ),
         Check(
             "correction_stable",

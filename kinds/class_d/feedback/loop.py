@@ -10,7 +10,7 @@ from ....datapath.digits import cheapest_between
 from ....model.arrays import Floats
 from ....model.band import Band
 from ....model.correction import sensitivity, worst_peak
-from ....model.norms import in_band_db
+from ....model.norms import in_band_db, resolving_grid
 from ....model.sensor import Path, Sensor
 from ....model.stimuli import RECORD
 from ....model.weight import Weight
@@ -21,7 +21,7 @@ from ..stage_keys import Feedback
 # The most gain of the sensitivity that is designed for, and that is accepted after rounding.
 PEAK, MOST_PEAK = 3.0, 3.5
 # The RMS of the noise in the correction, in full scale. More would cost the modulator its range.
-NOISE = 0.06
+NOISE, MOST_NOISE = 0.06, 0.07
 # Above this input a modulator's noise rises steeply, so it is not asked for more than it must give.
 _AFFORDABLE_INPUT = 0.79
 _MOST_INPUT = 0.95
@@ -148,15 +148,23 @@ class BridgeLoop:
     def peak(self, correction: Weight) -> float:
         return worst_peak(correction, self.grid)
 
+    def _noise_spectrum(self, correction: Weight) -> tuple[Floats, Floats]:
+        """Frequencies, and the density of the correction's noise at each."""
+        left = sensitivity(correction, self.nominal)
+        grid = resolving_grid(left, density=8)[1:]
+        gains = left.response(grid) * (1 / correction.ntf.response(grid) - 1)
+        return grid, np.abs(gains) ** 2 * self.noise_density(grid)
+
+    def noise(self, correction: Weight) -> float:
+        """The RMS of the noise that the correction adds to the modulator's input."""
+        grid, density = self._noise_spectrum(correction)
+        return float(np.sqrt(2 * np.gradient(grid) @ density))
+
     def injected_noise(self, correction: Weight) -> Floats:
-        """A record like the noise that the correction adds to the modulator's input."""
-        grid = (np.arange(RECORD // 2 + 1) + 0.5) / (RECORD + 2)
-        coarse = np.geomspace(grid[0], 0.5, 500)
-        left = sensitivity(correction, self.nominal).response(coarse)
-        gains = left * (1 / correction.ntf.response(coarse) - 1)
-        sizes = np.interp(grid, coarse, np.abs(gains) * np.sqrt(self.noise_density(coarse)))
+        """A record of such noise."""
         white = np.fft.rfft(np.random.default_rng(0).standard_normal(RECORD))
-        return np.fft.irfft(white * sizes)
+        density = np.interp(np.fft.rfftfreq(RECORD), *self._noise_spectrum(correction))
+        return np.fft.irfft(white * np.sqrt(density))
 
     def synthesised(self) -> Weight:
         from ....synth.class_d.correction import Problem, synthesise_correction  # imports cvxpy

@@ -9,7 +9,7 @@ from ....model.sensor import Sensor
 from .precision import Observer
 
 STATE, SUM, SURPRISE = "correction_state_{}", "correction_sum_{}", "surprise"
-_CLIPPING = 3  # a clipped sample counts as so many others
+_CLIPPING = 4  # a clipped sample counts as so many others
 _OVERFLOWS_TO_TRIP = 4
 _GAIN_ERROR = 1e-3
 _MOST_ENTRIES = 16  # of a table that costs one LUT a bit
@@ -85,13 +85,18 @@ def _modelled(build: Builder, observer: Observer, asked: Value) -> Value:
 
 
 def _tally(build: Builder, name: str, cause: Value, weight: int, limit: int) -> Value:
-    """Whether a count has reached `limit`. The cause adds `weight`, and each other sample -1."""
-    count = build.register(name, (0, limit), 0)
-    has_reached = build.at_least(f"is_past_{name}", count, limit)
+    """Whether a count has reached `limit`. The cause adds `weight`, and each other sample -1.
+
+    The limit is a power of two, so one bit tells. The driver stops before the count could wrap.
+    """
+    bits = limit.bit_length()
+    count = build.register(name, (0, 2**bits - 1), 0)
     change = build.select(f"{name}_change", cause, build.constant(weight, 0), build.constant(-1, 0))
     total = build.add(f"{name}_sum", [count, change])
-    build.update(count, build.clamp(f"next_{name}", total, count.node.range))
-    return has_reached
+    is_kept = build.at_least(f"is_kept_{name}", total, 0)
+    kept = build.low_bits(f"{name}_kept", total, bits)
+    build.update(count, build.select(f"next_{name}", is_kept, kept, build.constant(0, 0)))
+    return build.field(f"is_past_{name}", count, bits - 1, 1)
 
 
 class Correcting:
@@ -171,14 +176,14 @@ class Correcting:
         build.begin("A fault: the correction is too large on most samples, for long")
         limit = math.ceil(observer.trip_level * 2**observer.fraction)
         is_strained = build.beyond("is_strained", self.offset, (-limit, limit))
-        strain = _tally(build, "strain", is_strained, 1, 2 * self.patience - 1)
+        strain = _tally(build, "strain", is_strained, 1, 2 * self.patience)
         build.begin("A fault: the correction overflows again and again")
         has_failed = build.delayed("has_failed", has_overflowed)
         weight = _OVERFLOWS_TO_TRIP * self.patience
-        failures = _tally(build, "failures", has_failed, weight, _OVERFLOWS_TO_TRIP * weight - 1)
+        failures = _tally(build, "failures", has_failed, weight, _OVERFLOWS_TO_TRIP * weight)
         return build.any("is_out_of_bounds", [strain, failures])
 
 
 def clipped_too_long(build: Builder, is_clipped: Value, samples: int) -> Value:
-    build.begin("A fault: the input is clipped on more than a quarter of its samples, for long")
+    build.begin("A fault: the input is clipped on more than a fifth of its samples, for long")
     return _tally(build, "clipping", is_clipped, _CLIPPING, _CLIPPING * samples)

@@ -31,7 +31,7 @@ class Effort:
 EFFORTS = (Effort(2e-2, 7, 0), Effort(5e-3, 8, 0), Effort(1e-3, 10, 1), Effort(1e-4, 13, 2))
 
 
-def rounded_weight(weight: Weight, is_good: Callable[[Weight], bool]) -> Weight:
+def _rounded_weight(weight: Weight, is_good: Callable[[Weight], bool]) -> Weight:
     """Each coefficient in turn becomes the cheapest that is good enough, last stage first."""
     values = np.array(
         [[round_to_bits(x, _MOST_BITS) for x in row] for row in (weight.feed, weight.leak)]
@@ -60,7 +60,7 @@ def rounded_modulator(
             and in_band_db(weight.ntf, band, "power") <= deepest
         )
 
-    weight, search = rounded_weight(exact.weight, is_good), exact.search
+    weight, search = _rounded_weight(exact.weight, is_good), exact.search
     taps = (1.0, *(_near(tap, effort) for tap in weight.taps(search.horizon)[1:]))
     # Half the penalty is a constant of the search.
     unit = 2.0 ** (1 - effort.search_fraction)
