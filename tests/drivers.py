@@ -42,7 +42,7 @@ def loop_for(pulses, sensor):
         levels=pulses.levels,
         max_switching=None,
         hardware=hardware | {"dead_time": pulses.dead / CLOCK},
-        feedback=example("class_d_feedback")["feedback"] | {"filter_order": 3} | sensor,
+        feedback=example("class_d_feedback")["feedback"] | {"filter_order": 5} | sensor,
     )
 
 

@@ -156,14 +156,12 @@ def test_the_bridge_model_has_the_thd_that_ngspice_finds_on_the_same_gates(
     (tmp_path / "bridge.cir").write_text(netlist.replace("quit", "wrdata heard.txt heard\nquit"))
     printed = subprocess.check_output(["ngspice", "-b", "bridge.cir"], cwd=tmp_path, text=True)
     time, volts = np.loadtxt(tmp_path / "heard.txt").T
-    period = np.interp(time[-1] - np.arange(65536) / 65536 / 2000, time, volts)
-    sizes = np.abs(np.fft.rfft(period))[1:11] / 32768
+    periods = np.interp(time[-1] - np.arange(65536) / 65536 / 1000, time, volts)
+    sizes = np.abs(np.fft.rfft(periods * signal.get_window("hann", 65536)))[2:21:2] / 16384
     found = 20 * np.log10(np.linalg.norm(sizes[1:]) / sizes[0])
     assert 0.5 * 24 < sizes[0] < 0.66 * 24
     assert found == pytest.approx(float(re.search(r"a THD of (\S+) dB", netlist)[1]), abs=3)
-    assert float(re.search(r"THD: (\S+) %", printed)[1]) == pytest.approx(
-        10 ** (found / 20 + 2), 0.05
-    )
+    assert float(re.search(r"thd_db = (\S+)", printed)[1]) == pytest.approx(found, abs=0.2)
 
 
 def test_the_real_bridge_leads_the_summary_and_rejects_no_ripple_without_feedback(amp):

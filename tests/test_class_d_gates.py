@@ -40,7 +40,7 @@ SENSED = {
     ),
     "three counts": (
         Pulses(5, 32, True, 1, 3),
-        {"sensor": {"clock": CLOCK / 2, "filter_order": 5}},
+        {"sensor": {"clock": CLOCK / 2}},
     ),
 }
 

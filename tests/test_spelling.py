@@ -55,7 +55,7 @@ def test_a_doubtful_quantity_is_refused(keys, words):
         parse_spec(keys)
 
 
-@pytest.mark.parametrize("name", ["pendulum", "lowpass", "class_d_amp", "continuous"])
+@pytest.mark.parametrize("name", ["pendulum", "lowpass", "class_d_feedback", "continuous"])
 def test_keys_and_choices_may_have_any_letter_case(name):
     text = (EXAMPLES / f"{name}.toml").read_text()
     shouted = tomllib.loads(text.upper().replace("TRUE", "true").replace("INF", "inf"))

@@ -8,6 +8,7 @@ import numpy as np
 from ....codegen.rendering import render
 from ....model.arrays import Floats
 from ....model.norms import power_db
+from ....model.spectrum import power_spectrum
 from ..records import ClassDDesign
 from . import TEMPLATES
 from .bench import GATE_BITS, LOAD
@@ -51,8 +52,9 @@ def _device(design: ClassDDesign) -> Device:
     )
 
 
-def thd_db(period: Floats) -> float:
-    powers = np.abs(np.fft.rfft(period)[1 : HARMONICS + 1]) ** 2
+def thd_db(two_periods: Floats) -> float:
+    """Under a Hann window, or the noise above the band would leak into the harmonics."""
+    powers = power_spectrum(two_periods)[2 : 2 * HARMONICS + 1 : 2]
     return float(power_db(powers[1:].sum() / powers[0]))
 
 
@@ -63,7 +65,7 @@ def spice_files(design: ClassDDesign) -> dict[str, str]:
     load = design.load
     slowest = max(load.inductance / load.resistance, 2 * load.resistance * load.capacitance)
     settling = np.clip(_TIME_CONSTANTS * slowest * spec.sample_rate, period / 2, 4 * period)
-    samples = amplitude * np.sin(2 * np.pi * np.arange(period + round(settling)) / period)
+    samples = amplitude * np.sin(2 * np.pi * np.arange(2 * period + round(settling)) / period)
     flaws = replace(real_flaws(spec), ripple=0)
     rows = play(design, emitted_driver(design), samples, flaws, each_clock=True)
     gates = rows[:, GATE_BITS].astype(int)
@@ -84,8 +86,7 @@ def spice_files(design: ClassDDesign) -> dict[str, str]:
         hertz=spec.sample_rate / period,
         seconds=len(rows) / spec.clock,
         harmonics=HARMONICS,
-        points=4 * period,
-        thd_db=thd_db(rows[-period * spec.clocks_per_sample :, LOAD]),
+        thd_db=thd_db(rows[-2 * period * spec.clocks_per_sample :, LOAD]),
     )
     heading = f"* Seconds, and then {', '.join(names)} from that time on: 1s is on."
     return {"spice/bridge.cir": netlist, "spice/gates.txt": "\n".join([heading, *events, ""])}

@@ -52,7 +52,7 @@ def _slopes(loop: BridgeLoop, exact: Weight) -> Floats:
         ]
         rows.append(np.hstack(changes) / size)
     stacked = np.vstack(rows)
-    return np.vstack([stacked.real, stacked.imag])
+    return np.vstack([np.real(stacked), np.imag(stacked)])
 
 
 def rounded_filter(loop: BridgeLoop, exact: Weight, effort: Effort) -> Weight:
@@ -105,6 +105,7 @@ def observer_for(loop: BridgeLoop, weight: Weight, core: Weight, effort: Effort)
     """`weight` is the rounded filter, and `core` the modulator's W."""
     spec, band = loop.spec, Band(0, loop.spec.band)
     grid = resolving_grid(sensitivity(weight, loop.nominal), density=8)[1:]
+    grid = np.union1d(grid, np.linspace(0, band.high, _POINTS)[1:])
     widths, inside = 2 * np.gradient(grid), band.holds(grid)
     to_bridge, to_states = (np.abs(f(weight, loop.nominal, grid)) for f in (_to_bridge, _to_states))
 
