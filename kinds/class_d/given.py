@@ -32,5 +32,5 @@ def sensor_of(spec: ClassDSpec) -> Sensor | None:
         feedback.order,
         feedback.gain,
         tuple(pole / spec.clock for pole in feedback.poles),
-        to_the_gates + spec.dead_clocks // 2 + round(feedback.delay * spec.clock),
+        to_the_gates + spec.dead_clocks // 2 + spec.feedback_delay_clocks,
     )

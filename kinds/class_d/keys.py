@@ -326,6 +326,10 @@ class ClassDSpec(DesignSpec):
         return round(self.clock / self.feedback.clock) if self.feedback else 0
 
     @property
+    def feedback_delay_clocks(self) -> int:
+        return round(self.feedback.delay * self.clock) if self.feedback else 0
+
+    @property
     def osr(self) -> float:
         return self.sample_rate / (2 * self.bandwidth)
 

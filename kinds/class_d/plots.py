@@ -17,7 +17,7 @@ from ...model.spectrum import ToneBench, ToneResult
 from ...model.stimuli import LOW_BIN, RAMP, RECORD, SETTLE, band_bins, tone
 from ..report.images import BAND, FIXED, FLOATING, LIMIT, images, new_figure, thinned
 from .driver.bench import BRIDGE, CHANGES, CURRENT, GATE_BITS, LOAD, TURN_ONS, DriverModel
-from .driver.bridge import each, held_levels, play, tone_at_bridge
+from .driver.bridge import each, held_levels, play, played_tone
 from .driver.gate_logic import GATES
 from .driver.real_bridge import RealBench, recorded_flaws
 from .driver.stage import Flaws, known_delays
@@ -44,16 +44,15 @@ class Plots:
         """Measures a tone at the bridge, or without `flaws` at the modulator alone."""
         if flaws is None:
             return self.core.measure(amplitude, fft_bin)
-        rows = play(self.design, self.model, tone(amplitude, fft_bin), flaws)
-        return tone_at_bridge(self.design, rows, fft_bin)
+        return played_tone(self.design, self.model, flaws, amplitude, fft_bin)
 
     def sinad_with(self, flaws: Flaws) -> float:
         return self._tone(flaws, self.amplitude, LOW_BIN).sqnr_db
 
     @cached_property
     def uncorrected_sinad(self) -> float:
-        rows = play(self.design, self.uncorrected or self.model, tone(self.amplitude, LOW_BIN))
-        return tone_at_bridge(self.design, rows).sqnr_db
+        model = self.uncorrected or self.model
+        return played_tone(self.design, model, self.ideal, self.amplitude).sqnr_db
 
     @property
     def _versions(self) -> list[tuple[str, Flaws | None, str]]:

@@ -90,6 +90,21 @@ def tone_at_bridge(design: ClassDDesign, rows: Floats, fft_bin: int = LOW_BIN) -
     return tone_result(rows[SETTLE:, BRIDGE], fft_bin, design.band, int(rows[:, OVERLOADS].sum()))
 
 
+def played_tone(
+    design: ClassDDesign,
+    model: DriverModel,
+    flaws: Flaws | None,
+    amplitude: float,
+    fft_bin: int = LOW_BIN,
+) -> ToneResult:
+    return tone_at_bridge(design, play(design, model, tone(amplitude, fft_bin), flaws), fft_bin)
+
+
+def dc_levels(top: float) -> Floats:
+    """The driver idles on an input of exactly 0, so the lowest level is just above it."""
+    return np.linspace(0.001, top, _DC_LEVELS)
+
+
 def staircase(levels: Floats) -> Floats:
     """Each level is reached by a ramp, and then held."""
     starts = np.arange(len(levels)) * (RAMP + _STRETCH)
@@ -119,8 +134,7 @@ def measure_bridge(design: ClassDDesign, model: DriverModel) -> AtBridge:
     recovering = np.concatenate([abuse, tone(amplitude / 2, LOW_BIN)[: 2 * _STRETCH]])
     inputs = [tone(amplitude, LOW_BIN), *loudest, recovering]
     rows, *loud, after = each(lambda samples: play(design, model, samples), inputs)
-    # The driver idles on an input of exactly 0, so the lowest level is just above it.
-    held = held_levels(design, model, np.linspace(0.001, design.rated_input(clip), _DC_LEVELS))
+    held = held_levels(design, model, dc_levels(design.rated_input(clip)))
     result, runs = tone_at_bridge(design, rows), [rows, *held, *loud]
     legs = 1 + design.built.driver.pulses.is_full
     return AtBridge(

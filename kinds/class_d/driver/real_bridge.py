@@ -13,14 +13,13 @@ from ...checks import Check
 from ..checks import switching_checks
 from ..records import AtRealBridge, ClassDDesign, Regulated
 from .bench import BRIDGE, CHANGES, IS_DRIVEN, IS_FAULTED, OVERLOADS, DriverModel
-from .bridge import each, held_levels, play, staircase, tone_at_bridge
+from .bridge import dc_levels, each, held_levels, play, played_tone, staircase
 from .stage import Failure, Flaws, real_flaws
 
 # Slower ripple is moved up to this bin of a record, or its sidebands would count as the tone.
 _LEAST_RIPPLE_BIN = 4
 _PROBING_RIPPLE = 0.02
 _INPUT_STEP = 0.02
-_DC_LEVELS = 15
 _FAILURES = {
     Failure.STUCK_HIGH: "a sensor that is stuck high",
     Failure.STUCK_LOW: "one that is stuck low",
@@ -56,7 +55,7 @@ class RealBench:
         return play(self.design, self.model, samples, flaws)
 
     def _tone(self, flaws: Flaws, amplitude: float) -> ToneResult:
-        return tone_at_bridge(self.design, self._play(tone(amplitude, LOW_BIN), flaws))
+        return played_tone(self.design, self.model, flaws, amplitude)
 
     def rejection_db(self, hertz: float) -> float:
         """How much less the output of a constant input ripples than the supply does."""
@@ -92,7 +91,7 @@ class RealBench:
         tones = [(self._noiseless, self._amplitude)]
         tones += [(flaws, min(self._amplitude, clean)) for flaws in self._corners]
         nominal, *others = each(lambda x: self._tone(*x).sqnr_db, tones)
-        levels = np.linspace(0.001, self.design.built.driver.clip, _DC_LEVELS)
+        levels = dc_levels(self.design.built.driver.clip)
         held = held_levels(self.design, self.model, levels, recorded_flaws(self.design))
         switching = float(held[..., CHANGES].mean(axis=1).max())
         return Regulated(nominal, 0 if has_tripped else clean, min(others), switching)

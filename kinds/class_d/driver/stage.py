@@ -51,8 +51,7 @@ IDEAL = Flaws()
 
 def known_delays(spec: ClassDSpec) -> Flaws:
     """An ideal bridge, with sensors that are as late as the spec says."""
-    late = round(spec.feedback.delay * spec.clock) if spec.feedback else 0
-    return Flaws(late_clocks=spec.sense_clocks, sensor_delay=late)
+    return Flaws(late_clocks=spec.sense_clocks, sensor_delay=spec.feedback_delay_clocks)
 
 
 def real_flaws(spec: ClassDSpec) -> Flaws:

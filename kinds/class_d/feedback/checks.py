@@ -33,9 +33,9 @@ def feedback_checks(design: ClassDDesign, fixed: FixedClassD) -> list[Check]:
     if not (design.correction and fixed.correction):
         return []
     loop, found = BridgeLoop(design.spec), graph_filter(fixed.loop, design.correction.order)
-    peak, depth = loop.peak(found), loop.error_gain_db(found)
+    peak, depth, noise = loop.peak(found), loop.error_gain_db(found), loop.noise(found)
     loss = depth - loop.error_gain_db(design.correction)
-    is_kept = loss <= design.spec.hardware.max_loss_db and loop.noise(found) <= MOST_NOISE
+    is_kept = loss <= design.spec.hardware.max_loss_db and noise <= MOST_NOISE
     return [
         Check(
             "correction_response",
@@ -44,7 +44,7 @@ def feedback_checks(design: ClassDDesign, fixed: FixedClassD) -> list[Check]:
             GRAPH,
             found == fixed.correction and is_kept,
             f"it leaves {depth:.2f} dB of the bridge's error, {loss:+.2f} dB from the design, and "
-            f"adds noise of {loop.noise(found):.3f}, limit {MOST_NOISE:g}",
+            f"adds noise of {noise:.3f}, limit {MOST_NOISE:g}",
         ),
         Check(
             "correction_stable",

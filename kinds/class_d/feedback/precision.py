@@ -1,4 +1,4 @@
-"""Rounds the correction's filter and the model of its path, and sizes their words."""
+"""Rounds the correction's filter, and sizes its words and those of the model."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,6 @@ from ....model.norms import amplitude_db, power_gain, resolving_grid
 from ....model.sensor import Path
 from ....model.transfer import delta
 from ....model.weight import Weight
-from ..horizon.netlist import Stage
 from ..horizon.precision import Effort
 from .loop import NOISE, PEAK, BridgeLoop
 
@@ -27,12 +26,18 @@ _DITHERED = 0.2
 
 
 @dataclass(frozen=True)
+class Word:
+    bits: int
+    fraction: int
+
+
+@dataclass(frozen=True)
 class Observer:
     """The correction as the hardware has it. Values are in steps."""
 
     filter: Weight
     model: Path
-    stages: tuple[Stage, ...]
+    stages: tuple[Word, ...]
     model_fraction: int
     fraction: int  # of the correction, as the modulator takes it
     trip_level: float
@@ -122,12 +127,8 @@ def observer_for(loop: BridgeLoop, weight: Weight, core: Weight, effort: Effort)
     spread = np.sqrt(widths * loop.noise_density(grid) @ to_states**2)
     swings = ((loop.trip_level + NOISE) * to_states.max(axis=0) + _NOISE_CREST * spread) / spec.step
     stages = tuple(
-        Stage(
-            bits=max(fraction + 1 + math.ceil(math.log2(swing * 2**effort.extra_bits)), 3),
-            fraction=fraction,
-            input_fraction=max(fraction + math.frexp(feed)[1], 1),
-        )
-        for fraction, swing, feed in zip(fractions, swings, weight.feed, strict=True)
+        Word(max(fraction + 1 + math.ceil(math.log2(swing * 2**effort.extra_bits)), 3), fraction)
+        for fraction, swing in zip(fractions, swings, strict=True)
     )
     model = loop.model
     model_fraction = math.ceil(-math.log2(allowed / max(sum(0.5 / x for x in model.rates), 1)))
