@@ -31,7 +31,10 @@ def c_files(core: Core, vectors: Sequence[Vector]) -> dict[str, str]:
         _TEMPLATES / "core.h.j2",
         core=core,
         guard=f"NOISESHAPER_{name}_H",
-        registers=[(c_type(x), x.name, signal_comment(x)) for x in graph.registers],
+        registers=[
+            (c_type(x), x.name + (f"[{x.lanes}]" if x.lanes > 1 else ""), signal_comment(x))
+            for x in graph.registers
+        ],
         comment=signal_comment,
     )
     files = {

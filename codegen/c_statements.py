@@ -26,7 +26,8 @@ def literal(value: int) -> str:
 
 def is_a_copy(node: Node) -> bool:
     """Whether it only changes a width that C does not see."""
-    return node.op in (Op.NARROW, Op.WIDEN) and word_bits(node) == word_bits(node.operands[0])
+    is_a_range = node.op in (Op.NARROW, Op.WIDEN) and node.lanes == 1
+    return is_a_range and word_bits(node) == word_bits(node.operands[0])
 
 
 def _source(node: Node) -> Node:
@@ -47,6 +48,7 @@ class Statements:
     def __init__(self, graph: Graph) -> None:
         self.factors: dict[int, str] = {}  # constants that are read from a table, by value
         self.helpers: set[tuple[str, int]] = set()
+        self.rankings: list[dict[str, Any]] = []  # each has a helper of its own
         # Registers are written one by one, so those that are read meanwhile are copied first.
         ends = set(map(_source, graph.ends))
         self.copied = [register for register in graph.registers if register in ends]
@@ -119,10 +121,16 @@ class Statements:
                 return [self.read(x[0], bits)]
             case Op.INPUT | Op.CONSTANT | Op.REGISTER:
                 raise ValueError(f"{node.name} is given, not computed")
+            case Op.LANE | Op.FIRST | Op.PICK | Op.RANK:
+                raise ValueError(f"{node.name} needs lanes")
 
     def lines(self, node: Node) -> list[str]:
         start = f"const {c_type(node)} {node.name} ="
         return commented_statement(start, self.expression(node), f"/* {signal_comment(node)} */")
+
+    def group(self, nodes: list[Node]) -> list[str]:
+        """The lines of nodes that stand under one comment."""
+        return [line for node in nodes for line in self.lines(node)]
 
     def packing(self, code: Node) -> tuple[list[str], str]:
         """Lines that shift a one-bit code into `packed`, and the word once 32 are in."""

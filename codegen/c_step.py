@@ -9,11 +9,18 @@ from ..datapath.graph import Graph
 from ..datapath.machine_words import word_bits
 from ..datapath.node import Op
 from ..spec.cpus import Cpu
+from .c_lanes import LaneStatements
 from .c_statements import Statements, c_type, is_a_copy, literal, table_of
 from .c_tuning import TunedStatements
 from .rendering import commented_statement, grouped, render, signal_comment
 
 _TEMPLATES = Path(__file__).parent / "templates"
+
+
+def _statements_for(graph: Graph, cpu: Cpu | None) -> Statements:
+    if graph.lanes > 1:
+        return LaneStatements(graph)
+    return TunedStatements(graph, cpu) if cpu else Statements(graph)
 
 
 def step_parts(
@@ -27,16 +34,17 @@ def step_parts(
 
     With `packs`, the one-bit code is shifted into a variable named `packed`.
     """
-    statements = TunedStatements(graph, cpu) if cpu else Statements(graph)
+    statements = _statements_for(graph, cpu)
     packing, packed = statements.packing(graph.output) if packs else ([], "")
     groups = [
-        (title, [line for node in nodes for line in statements.lines(node)])
+        (title, statements.group(nodes))
         for title, nodes in grouped(graph, (x for x in graph.logic if not is_a_copy(x)))
     ]
     groups += [([], packing)] if packing else []
     registers = [
         {
             "name": register.name,
+            "lanes": register.lanes,
             "reset": literal(register.params[2]),
             "next": statements.read(graph.updates[register], word_bits(register)),
             "enable": register in graph.enables and statements.read(graph.enables[register]),
@@ -58,7 +66,7 @@ def step_parts(
         )
         inputs += [] if node in read else [f"    (void){port};"]
     # A probe that feeds nothing is there for the proofs alone.
-    idle = [statements.read(x) for x in graph.logic if x not in read]
+    idle = [statements.read(x).removesuffix("[lane]") for x in graph.logic if x not in read]
     return {
         "tables": [table_of(node) for node in graph.logic if node.op is Op.TABLE],
         "factors": {name: literal(value) for value, name in statements.factors.items()},
@@ -67,7 +75,9 @@ def step_parts(
         "copied": [(c_type(register), register.name) for register in statements.copied],
         "groups": groups,
         "idle": idle,
-        "registers": registers,
+        "registers": [each for each in registers if each["lanes"] == 1],
+        "arrays": [each for each in registers if each["lanes"] > 1],
+        "rankings": statements.rankings,
         "outputs": [
             (x, statements.read(x.node, 32), x.valid and statements.read(x.valid))
             for x in graph.outputs
@@ -92,6 +102,7 @@ def inline_steps(parts: Mapping[str, Mapping[str, Any]]) -> tuple[str, dict[str,
     shared = render(
         _TEMPLATES / "helpers.c.j2",
         helpers=sorted({helper for each in parts.values() for helper in each["helpers"]}),
+        rankings=[],
         tables=[table for each in parts.values() for table in each["tables"]],
         factor_tables={f"{name}_factors": each["factors"] for name, each in parts.items()},
     )

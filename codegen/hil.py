@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..datapath.graph import Graph
+from ..datapath.graph import Graph, StateWord
+from ..datapath.machine_words import word_bits
 from ..firmware_templates import protocol
-from .c_statements import c_type, literal
+from .c_statements import literal
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,17 @@ class Identity:
         """The most samples in one request."""
         return protocol.MAX_BLOCK // max(len(self.graph.inputs), len(self.graph.outputs))
 
+    @property
+    def shown_words(self) -> list[StateWord]:
+        """The state that a target reports on. An FPGA cannot show what it keeps in RAM."""
+        return [x for x in self.graph.state_words if x.register not in self.graph.memories]
+
     def state_bytes(self, state: list[int]) -> bytes:
         """The registers as the target feeds them to its CRC: each as wide as its C type."""
+        values = dict(zip(self.graph.state_words, state, strict=True))
         return b"".join(
-            value.to_bytes(8 if c_type(register) == "int64_t" else 4, "little", signed=True)
-            for register, value in zip(self.graph.registers, state, strict=True)
+            values[word].to_bytes(word_bits(word.register) // 8, "little", signed=True)
+            for word in self.shown_words
         )
 
 
@@ -66,10 +73,10 @@ def marker_constants() -> dict[str, str]:
 
 def hil_context(identity: Identity) -> dict[str, Any]:
     graph, state_words = identity.graph, []
-    for register in graph.registers:
-        state_words.append(f"(uint32_t)state->{register.name}")
-        if c_type(register) == "int64_t":
-            state_words.append(f"(uint32_t)((uint64_t)state->{register.name} >> 32)")
+    for word in identity.shown_words:
+        state_words.append(f"(uint32_t)state->{word.name}")
+        if word_bits(word.register) == 64:
+            state_words.append(f"(uint32_t)((uint64_t)state->{word.name} >> 32)")
     return {
         "constants": marker_constants()
         | {"WORD_BYTES": identity.word_bytes, "CODE_BYTES": identity.code_bytes}

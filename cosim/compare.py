@@ -31,9 +31,7 @@ def trace_difference(engine: Engine, program: Words, expected: Words) -> str | N
     if not wrong.size:
         return f"stopped at {place}: {stopped}"
     column = int(wrong[0, 1])
-    name = [*output_ports(engine.graph), *(register.name for register in engine.graph.registers)][
-        column
-    ]
+    name = [*output_ports(engine.graph), *(x.name for x in engine.graph.state_words)][column]
     found = "unknown" if trace[clock, column] == UNKNOWN else trace[clock, column]
     return f"first differs at {place}: {name} is {found}, expected {expected[clock, column]}"
 

@@ -63,7 +63,7 @@ class Engine(ABC):
 
     @property
     def trace_columns(self) -> int:
-        return len(output_ports(self.graph)) + len(self.graph.registers)
+        return len(output_ports(self.graph)) + len(self.graph.state_words)
 
     @abstractmethod
     def trace(self, program: Words) -> Words:
@@ -85,7 +85,7 @@ class Engine(ABC):
 
         def process(words: Words) -> tuple[Words, int]:
             nonlocal state
-            program = np.zeros((2 + len(words), loaded + len(self.graph.registers)), np.int64)
+            program = np.zeros((2 + len(words), loaded + len(self.graph.state_words)), np.int64)
             program[0, CONTROL] = RESET
             if state is not None:
                 program[1, CONTROL], program[1, loaded:] = LOAD, state

@@ -4,6 +4,7 @@ A coarse loop is chaotic: two free runs part at their first differing decision. 
 model is given the fixed-point run's own quantisation error, and must then give its output.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,10 +29,20 @@ class Lockstep:
     first_fault: int | None  # the first sample that passes the bound or overloads
 
 
-def run_lockstep(graph: Graph, ntf: Transfer, stf: Transfer, levels: int, words: Words) -> Lockstep:
+def run_lockstep(
+    graph: Graph,
+    ntf: Transfer,
+    stf: Transfer,
+    levels: int,
+    words: Words,
+    recorded: Sequence[Words] = (),
+) -> Lockstep:
+    """`recorded` is the codes, the quantiser's input and the overloads, if a search chose them."""
     middle = (levels - 1) / 2
-    compiled = CompiledGraph(graph, [graph.output, graph.quantiser_input, graph.overload])
-    codes, sensed, overloads = compiled.run(compiled.new_state(), words)
+    if not recorded:
+        compiled = CompiledGraph(graph, [graph.output, graph.quantiser_input, graph.overload])
+        recorded = list(compiled.run(compiled.new_state(), words))
+    codes, sensed, overloads = recorded
     output = codes - middle
     error = output - sensed * graph.sensed_lsb
     wanted = words * (middle * 2.0 ** (1 - graph.input.width))

@@ -43,9 +43,9 @@ class ReferenceEngine(Engine):
                 state, codes, overload = graph.reset_state, dict.fromkeys(graph.outputs, 0), 0
             elif row[CONTROL] & VALID:
                 values = evaluate(graph, state, row[INPUT:loaded])
-                state, overload = following_state(graph, values), values[graph.overload]
-                valid = [each for each in graph.outputs if not each.valid or values[each.valid]]
-                codes |= {each: values[each.node] for each in valid}
+                state, overload = following_state(graph, values), values[graph.overload][0]
+                valid = [each for each in graph.outputs if not each.valid or values[each.valid][0]]
+                codes |= {each: values[each.node][0] for each in valid}
             ports = (x for each, code in codes.items() for x in (each in valid, code))
             rows.append([*ports, overload, *state])
         return np.array(rows, np.int64)

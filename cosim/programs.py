@@ -6,15 +6,20 @@ import numpy as np
 
 from ..datapath.compiled import CompiledGraph
 from ..datapath.graph import Graph
-from ..datapath.node import Op, signed_range
+from ..datapath.node import Node, Op, signed_range
 from ..datapath.vectors import varied_words
 from ..model.arrays import Words
 from .engine import CONTROL, INPUT, LOAD, RESET, VALID, first_loaded
 
 
+def _loaded(graph: Graph) -> list[Node]:
+    """The node of each column of a point."""
+    return [*graph.inputs.values(), *(word.register for word in graph.state_words)]
+
+
 def _random_points(graph: Graph, rng: np.random.Generator, count: int) -> Words:
     """Input words with register values, each anywhere in its range or in a small part of it."""
-    nodes = [*graph.inputs.values(), *graph.registers]
+    nodes = _loaded(graph)
     points = np.column_stack([rng.integers(n.low, n.high, count, endpoint=True) for n in nodes])
     shrink = rng.choice([0, 0, 1, 2, 4], points.shape) + rng.choice([0, 0, 2], (count, 1))
     return np.clip(points >> shrink, [n.low for n in nodes], [n.high for n in nodes])
@@ -56,7 +61,7 @@ def _threshold_points(graph: Graph, bases: Words) -> list[Words]:
     return [
         point
         for base in bases
-        for column, node in enumerate([*graph.inputs.values(), *graph.registers])
+        for column, node in enumerate(_loaded(graph))
         for extreme in node.range
         for observe in observers
         for point in _either_side(observe, base, column, extreme)
@@ -70,14 +75,14 @@ def _within_narrowed_ranges(graph: Graph, points: Words) -> Words:
         return points
     compiled = CompiledGraph(graph, narrowed)
     values = np.array([_values_at(compiled, graph, point) for point in points])
-    lows, highs = np.array([node.range for node in narrowed]).T
+    lows, highs = np.array([node.range for node in narrowed for _ in range(node.lanes)]).T
     return points[((lows <= values) & (values <= highs)).all(axis=1)]
 
 
 def _signal_rows(graph: Graph, words: Words, rng: np.random.Generator) -> Words:
     """The words in order, with stalls between them, during which the input is noise."""
     clocks, loaded = 1 + rng.choice([0, 1, 3], len(words), p=[0.9, 0.07, 0.03]), first_loaded(graph)
-    rows = np.zeros((clocks.sum(), loaded + len(graph.registers)), np.int64)
+    rows = np.zeros((clocks.sum(), loaded + len(graph.state_words)), np.int64)
     for column, node in enumerate(graph.inputs.values(), INPUT):
         rows[:, column] = rng.integers(*node.range, len(rows), endpoint=True)
     taken = clocks.cumsum() - 1
@@ -96,7 +101,7 @@ def make_program(graph: Graph, amplitude: float, size: int) -> Words:
     # A sample that comes during a reset is ignored.
     resets[:, CONTROL] = RESET | VALID, RESET
     resets[:, INPUT : first_loaded(graph)] = [node.high for node in graph.inputs.values()]
-    bases = _random_points(graph, rng, min(size // 16, 400))
+    bases = _random_points(graph, rng, min(size // 16, 400) // graph.lanes or 1)
     points = np.vstack([*_threshold_points(graph, bases), _random_points(graph, rng, size)])
     points = _within_narrowed_ranges(graph, points)
     loads = np.column_stack([np.full(len(points), LOAD | VALID), points])

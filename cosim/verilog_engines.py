@@ -1,9 +1,11 @@
 """The generated Verilog text, in a compiled simulator and in Icarus."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from ..hdl.lanes import LaneNames
 from ..hdl.verilog import port_type
 from ..model.arrays import Words
 from ..spec.errors import VerificationError
@@ -15,10 +17,37 @@ from .sources import Sources
 from .tools import icarus
 
 
+@dataclass(frozen=True)
+class _Signal:
+    """One of the core's that the probe reaches."""
+
+    path: str
+    type: str
+    loaded: str  # what it takes on a load, if anything
+
+
+def _probed(sources: Sources) -> tuple[list[_Signal], list[str]]:
+    """The signals, which the probe sees as seen_0 and so on, and each state word made of them."""
+    graph, names = sources.graph, LaneNames(sources.graph, sources.name)
+    flags = [_Signal(names.bank, "", ""), _Signal(names.at_rest, "", "0")]
+    signals, peeks = flags if graph.memories else [], []
+    for k, word in enumerate(graph.state_words):
+        first, register = len(signals), word.register
+        signals += [_Signal(x, port_type(register), f"poke_{k}") for x in names.places(word)]
+        peeks.append(f"seen_{first}")
+        if register in graph.memories:
+            reset = f"{'-' if register.params[2] < 0 else ''}64'sd{abs(register.params[2])}"
+            peeks[-1] = f"seen_1 ? {reset} : seen_0 ? seen_{first + 1} : seen_{first}"
+    return signals, peeks
+
+
 def _stage(sources: Sources, scratch: Path) -> list[str]:
     """Puts the core and its probe in `scratch`, and returns their paths from there."""
     sources.copy(f"rtl/{sources.name}.v", scratch / "rtl")
-    probe = render_harness("probe.v.j2", sources.name, sources.graph, type_of=port_type)
+    signals, peeks = _probed(sources)
+    probe = render_harness(
+        "probe.v.j2", sources.name, sources.graph, type_of=port_type, signals=signals, peeks=peeks
+    )
     (scratch / "probe.v").write_text(probe)
     return [f"rtl/{sources.name}.v", "probe.v"]
 
@@ -31,7 +60,7 @@ class VerilogEngine(NativeEngine):
         self.label = f"{self._files[0]} in {self._simulator.label}"
         self.strictness = self._simulator.lint_rules
         harness = render_harness("verilog_model.cpp.j2", name, graph)
-        loaded = {f"poke_{k}": f"the__core.{x.name}" for k, x in enumerate(graph.registers)}
+        loaded = {f"the__core.{x.path}": x.loaded for x in _probed(sources)[0] if x.loaded}
         bench = Bench(self._files, f"probe__{name}", harness, loaded=loaded)
         self.executable = self._simulator.compiled(bench, scratch)
 

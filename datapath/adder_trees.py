@@ -16,6 +16,7 @@ from .adder_search import HOP, Part, best_tree
 from .graph import Graph, needed_by
 from .node import WIRING, Node, Op
 
+_RANK_CELLS = 6  # a bit: two comparisons, the choice among five words, and the queue
 _Terms = tuple[tuple[Node, ...], tuple[int, ...]]
 
 
@@ -30,7 +31,7 @@ def _idle_bits(node: Node) -> int:
 def _is_stored(node: Node) -> bool:
     if node.op in (*WIRING, Op.NARROW, Op.ALIAS):
         return _is_stored(node.operands[0])
-    return node.op in (Op.REGISTER, Op.INPUT)
+    return node.op in (Op.REGISTER, Op.INPUT, Op.PICK, Op.FIRST)
 
 
 class _Rewriter:
@@ -61,6 +62,8 @@ class _Rewriter:
         return node
 
     def _plain_times(self, node: Node) -> Floats:
+        if node.op in (Op.PICK, Op.FIRST):
+            return np.zeros(node.width)
         if node.op in (Op.FLOOR, Op.ALIAS):
             return self._times[node.operands[0]][-node.width :]
         latest = max((self._times[x].max() for x in node.operands), default=0.0)
@@ -116,6 +119,8 @@ def with_adder_trees(graph: Graph, reserved_name: str = "") -> Graph:
 def _cells_beside_adders(node: Node) -> int:
     if node.op is Op.TABLE:
         return node.width * math.ceil(len(node.params) / 16)
+    if node.op is Op.RANK:
+        return _RANK_CELLS * node.lanes * node.width
     if node.op is Op.BEYOND or (node.op is Op.AT_LEAST and node.params[0]):
         return node.operands[0].width
     is_a_choice = node.op is Op.SELECT and node.operands[1].op is not Op.CONSTANT
@@ -125,7 +130,10 @@ def _cells_beside_adders(node: Node) -> int:
 
 
 def estimated_cells(graph: Graph) -> int:
-    """The iCE40 logic cells. A register mostly shares the cells of the adder before it."""
+    """The iCE40 logic cells. A register mostly shares the cells of the adder before it.
+
+    Memories are not counted: they are block RAM.
+    """
     beside = sum(map(_cells_beside_adders, graph.logic))
     delays = sum(x.width for x in graph.registers if _is_stored(graph.updates[x]))
     return _balanced(graph, "").cells + beside + delays

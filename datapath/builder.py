@@ -6,7 +6,7 @@ from typing import Self
 
 from .digits import describe_coefficient, split_binary
 from .graph import MAIN, QUANTISER_INPUT, Graph, Output, needed_by
-from .node import WIRING, Node, Op, bits_for, signed_range
+from .node import WIRING, Node, Op, bits_for, signed_range, tag_bits
 from .reference import apply
 
 
@@ -27,7 +27,7 @@ class Value:
 
 
 # The generated code's own names.
-_RESERVED = ("state", "input", "output", "clk", "rst", "overload", "overloads")
+_RESERVED = ("state", "input", "output", "clk", "rst", "overload", "overloads", "lane")
 
 
 class Builder:
@@ -103,9 +103,39 @@ class Builder:
         return self.inputs[-1]
 
     def register(
-        self, name: str, limits: tuple[int, int], fraction: int, reset: int = 0, note: str = ""
+        self,
+        name: str,
+        limits: tuple[int, int],
+        fraction: int,
+        reset: int = 0,
+        note: str = "",
+        lanes: int = 1,
     ) -> Value:
-        return self._node(name, Op.REGISTER, [], [*limits, reset], fraction, note)
+        params = [*limits, reset, *([lanes] if lanes > 1 else [])]
+        return self._node(name, Op.REGISTER, [], params, fraction, note)
+
+    def lane(self, name: str, lanes: int, note: str = "") -> Value:
+        return self._node(name, Op.LANE, [], [lanes], 0, note)
+
+    def first(self, name: str, value: Value, note: str = "") -> Value:
+        """The value in lane 0, for all lanes to use."""
+        if value.node.lanes == 1:
+            return value
+        return self._node(name, Op.FIRST, [value], [], value.fraction, note)
+
+    def pick(self, name: str, lane: Value, register: Value, note: str = "") -> Value:
+        """In each lane, the word that `register` has in the lane that `lane` names."""
+        return self._node(name, Op.PICK, [lane, register], [], register.fraction, note)
+
+    def rank(self, name: str, left: Value, right: Value, note: str = "") -> Value:
+        """The lesser half of all the words of both, in rising order.
+
+        Below its own LSB, each has its lane and then a bit that is 1 if it came from `right`.
+        """
+        if left.fraction != right.fraction:
+            raise ValueError(f"{name} ranks two binary points")
+        fraction = left.fraction + tag_bits(left.node.lanes)
+        return self._node(name, Op.RANK, [left, right], [], fraction, note)
 
     def update(self, register: Value, following: Value, enable: Value | None = None) -> None:
         """With `enable`, the register keeps its value on the samples where that is 0."""
@@ -124,6 +154,9 @@ class Builder:
         values = [v for v in values if v.node.range != (0, 0)] or values[:1]
         if 1 < len(constants := [v for v in values if v.node.op is Op.CONSTANT]) < len(values):
             values = [*(v for v in values if v not in constants), self.add(name, constants)]
+        if 1 < len(lone := [v for v in values if v.node.lanes == 1]) < len(values):
+            shared = self.add(f"{name}_shared", lone, "the same in every lane")
+            values = [*(v for v in values if v not in lone), shared]
         if len(values) == 1 and values[0].sign > 0:
             return values[0]
         fraction = max(value.fraction for value in values)

@@ -5,7 +5,6 @@ LLVM comes with numba. Used directly, it compiles a graph in a few hundredths of
 
 import ctypes
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,103 +12,76 @@ from llvmlite import binding, ir
 
 from ..model.arrays import Words
 from .graph import Graph
-from .node import Node, Op
+from .llvm_nodes import WORD, computed, converted_for, from_words, words_of
+from .node import Node
 
-_WORD: Any = ir.IntType(64)
 _POINTER = ctypes.c_void_p
 _RUN = ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _POINTER, ctypes.c_int64)
 
 
-def _emit(build: Any, node: Node, x: list[Any]) -> Any:
-    p = node.params
-
-    def test(left: Any, relation: str, right: int) -> Any:
-        return build.icmp_signed(relation, left, _WORD(right))
-
-    match node.op:
-        case Op.CONSTANT:
-            return _WORD(p[0])
-        case Op.SUM | Op.MULTIPLY:
-            products = (build.mul(value, _WORD(w)) for w, value in zip(p, x, strict=True))
-            return reduce(build.add, products)
-        case Op.PRODUCT:
-            return build.mul(*x)
-        case Op.FLOOR:
-            return build.ashr(x[0], _WORD(min(p[0], 63)))
-        case Op.FIELD:
-            return build.and_(build.ashr(x[0], _WORD(p[0])), _WORD((1 << p[1]) - 1))
-        case Op.XOR:
-            return build.xor(*x)
-        case Op.AT_LEAST:
-            return build.zext(test(x[0], ">=", p[0]), _WORD)
-        case Op.OUTSIDE | Op.BEYOND:
-            low, high = node.limits
-            above_low = build.sub(x[0], _WORD(low))
-            return build.zext(build.icmp_unsigned(">", above_low, _WORD(high - low)), _WORD)
-        case Op.ANY:
-            return reduce(build.or_, x)
-        case Op.SELECT:
-            return build.select(test(x[0], "!=", 0), x[1], x[2])
-        case Op.CLAMP:
-            raised = build.select(test(x[0], "<", p[0]), _WORD(p[0]), x[0])
-            return build.select(test(raised, ">", p[1]), _WORD(p[1]), raised)
-        case Op.TABLE:
-            kind = ir.ArrayType(_WORD, len(p))
-            table: Any = ir.GlobalVariable(build.module, kind, f"table.{node.name}")
-            table.initializer, table.global_constant = ir.Constant(kind, list(p)), True
-            # An input word past its range must not read past the table.
-            index = build.select(build.icmp_unsigned("<", x[0], _WORD(len(p))), x[0], _WORD(0))
-            return build.load(build.gep(table, [_WORD(0), index]))
-        case Op.NARROW | Op.WIDEN | Op.ALIAS:
-            return x[0]
-        case Op.INPUT | Op.REGISTER:
-            raise ValueError(f"{node.op} is given, not computed")
+def _rows(graph: Graph, watched: Sequence[Node], with_state: bool) -> int:
+    return sum(node.lanes for node in watched) + with_state * len(graph.state_words)
 
 
 def _module(graph: Graph, watched: Sequence[Node], with_state: bool) -> str:
-    """run(state, inputs, outputs, count), for count >= 1, with a row of outputs for each node."""
+    """run(state, inputs, outputs, count), for count >= 1, with a row of outputs for each word."""
     module = ir.Module()
-    arguments = [_WORD.as_pointer()] * 3 + [_WORD]
+    arguments = [WORD.as_pointer()] * 3 + [WORD]
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), arguments), "run")
     state, inputs, outputs, count = function.args
     entry, loop, done = (function.append_basic_block() for _ in range(3))
     build: Any = ir.IRBuilder(entry)
-    slots = [build.gep(state, [_WORD(k)]) for k in range(len(graph.registers))]
-    starts = [build.load(slot) for slot in slots]
+    slots = {x: build.gep(state, [WORD(k)]) for k, x in enumerate(graph.state_words)}
+    starts = {
+        register: from_words(
+            build, register, [build.load(y) for x, y in slots.items() if x.register is register]
+        )
+        for register in graph.registers
+    }
     rows = [
-        build.gep(outputs, [build.mul(count, _WORD(k))])
-        for k in range(len(watched) + with_state * len(slots))
+        build.gep(outputs, [build.mul(count, WORD(k))])
+        for k in range(_rows(graph, watched, with_state))
     ]
     build.branch(loop)
 
     build.position_at_end(loop)
-    index = build.phi(_WORD)
-    values = {register: build.phi(_WORD) for register in graph.registers}
-    words = build.gep(inputs, [build.mul(index, _WORD(len(graph.inputs)))])
+    index = build.phi(WORD)
+    values = {register: build.phi(start.type) for register, start in starts.items()}
+    words = build.gep(inputs, [build.mul(index, WORD(len(graph.inputs)))])
     for k, node in enumerate(graph.inputs.values()):
-        values[node] = build.load(build.gep(words, [_WORD(k)]))
-    for node in graph.nodes:
+        values[node] = build.load(build.gep(words, [WORD(k)]))
+    for node in (*graph.nodes, *watched):
         if node not in values:
-            values[node] = _emit(build, node, [values[x] for x in node.operands])
-    after = {register: values[graph.updates[register]] for register in graph.registers}
+            values[node] = computed(build, node, [values[x] for x in node.operands])
+    after = {x: converted_for(build, values[graph.updates[x]], x) for x in graph.registers}
     for register, enable in graph.enables.items():
-        is_enabled = build.icmp_signed("!=", values[enable], _WORD(0))
+        is_enabled = build.icmp_signed("!=", values[enable], WORD(0))
         after[register] = build.select(is_enabled, after[register], values[register])
-    for row, value in zip(rows, [*(values[x] for x in watched), *after.values()], strict=False):
-        build.store(value, build.gep(row, [index]))
-    following = build.add(index, _WORD(1))
-    index.add_incoming(_WORD(0), entry)
+    shown = [*(values[x] for x in watched), *(after.values() if with_state else ())]
+    for row, word in zip(rows, [y for x in shown for y in words_of(build, x)], strict=True):
+        build.store(word, build.gep(row, [index]))
+    following = build.add(index, WORD(1))
+    index.add_incoming(WORD(0), entry)
     index.add_incoming(following, loop)
-    for register, start in zip(graph.registers, starts, strict=True):
+    for register, start in starts.items():
         values[register].add_incoming(start, entry)
         values[register].add_incoming(after[register], loop)
     build.cbranch(build.icmp_signed("<", following, count), loop, done)
 
     build.position_at_end(done)
-    for register, slot in zip(graph.registers, slots, strict=True):
-        build.store(after[register], slot)
+    last = [word for value in after.values() for word in words_of(build, value)]
+    for word, slot in zip(last, slots.values(), strict=True):
+        build.store(word, slot)
     build.ret_void()
     return str(module)
+
+
+def _host() -> tuple[str, str]:
+    """This processor and its vector instructions, where LLVM can tell."""
+    try:
+        return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    except RuntimeError:
+        return "", ""
 
 
 class CompiledGraph:
@@ -117,10 +89,10 @@ class CompiledGraph:
 
     def __init__(self, graph: Graph, watched: Sequence[Node], with_state: bool = False) -> None:
         """`with_state` also records each register's value after each sample."""
-        self._graph, self._rows = graph, len(watched) + with_state * len(graph.registers)
+        self._graph, self._rows = graph, _rows(graph, watched, with_state)
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
-        machine = binding.Target.from_default_triple().create_target_machine()
+        machine = binding.Target.from_default_triple().create_target_machine(*_host())
         module = binding.parse_assembly(_module(graph, watched, with_state))
         self._engine = binding.create_mcjit_compiler(module, machine)
         self._engine.finalize_object()
@@ -130,14 +102,15 @@ class CompiledGraph:
         return np.array(self._graph.reset_state, np.int64)
 
     def run(self, state: Words, inputs: Words) -> Words:
-        """A row for each watched node. `state`, from `new_state`, is advanced in place.
+        """A row for each lane of each watched node.
 
-        With several inputs, `inputs` has a row for each sample.
+        `state`, from `new_state`, is advanced in place. With several inputs, `inputs` has a row
+        for each sample.
         """
         if (
             state.dtype != np.int64
             or state.strides not in ((8,), (0,))
-            or state.size != len(self._graph.registers)
+            or state.size != len(self._graph.state_words)
         ):
             raise ValueError("the state is not this graph's")
         inputs = np.ascontiguousarray(inputs, np.int64).reshape(-1, len(self._graph.inputs))

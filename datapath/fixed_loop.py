@@ -60,7 +60,8 @@ def flagging_loops(graph: Graph) -> LoopFactory:
 
 def fixed_loops(graph: Graph, ntf: Transfer, levels: int) -> LoopFactory:
     """Loops for measuring, which report a runaway as an overload even if it is not flagged."""
-    compiled = CompiledGraph(graph, [graph.output, graph.overload, graph.quantiser_input])
+    sensed = graph.quantiser_input.first_lane
+    compiled = CompiledGraph(graph, [graph.output, graph.overload, sensed])
     limit = RunawayLimit(graph, ntf, levels)
     return lambda: _FixedLoop(compiled, graph.input.width, limit)
 

@@ -12,9 +12,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
+from .lanes import check_lanes
 from .node import Node, Op
 
-MAX_CLOCKS = 16
+MAX_CLOCKS = 16  # for one lane. Each further lane takes one more
 MAIN = "data"  # the name of a lone input or output
 QUANTISER_INPUT = "quantiser_input"  # the probe at which a loop is cut, to make it linear
 
@@ -37,6 +38,19 @@ class Output:
 
 
 @dataclass(frozen=True)
+class StateWord:
+    """A register, or one lane of it."""
+
+    register: Node
+    lane: int
+
+    @property
+    def name(self) -> str:
+        """As the C has it."""
+        return self.register.name + (f"[{self.lane}]" if self.register.lanes > 1 else "")
+
+
+@dataclass(frozen=True)
 class Graph:
     """One sample's computation. `nodes` is in an order in which it can be evaluated."""
 
@@ -52,13 +66,14 @@ class Graph:
     equations: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if not 1 <= self.clocks <= MAX_CLOCKS:
+        if not 1 <= self.clocks < MAX_CLOCKS + self.lanes:
             raise ValueError(f"a sample cannot take {self.clocks} clocks")
         first = self.outputs[0].node
         is_a_sign = first.op is Op.AT_LEAST and first.params == (0,)
         if self.sense != 1 and not (self.sense > 0 and is_a_sign):
             raise ValueError("only a sign can be taken at another scale")
         self._check_names()
+        check_lanes(self.nodes, self.updates, self.enables, self.results)
         for flag in (*self.enables.values(), *(each.valid for each in self.outputs if each.valid)):
             if flag.range != (0, 1):
                 raise ValueError(f"{flag.name} is no flag that can be both 0 and 1")
@@ -119,10 +134,18 @@ class Graph:
         return self.probes[QUANTISER_INPUT]
 
     @property
+    def results(self) -> list[Node]:
+        """The signals that go to its ports."""
+        return [*(x for each in self.outputs for x in (each.node, each.valid) if x), self.overload]
+
+    @property
     def ends(self) -> list[Node]:
         """The signals that are taken at the end of a sample."""
-        of_outputs = [x for each in self.outputs for x in (each.node, each.valid) if x]
-        return [*self.updates.values(), *self.enables.values(), *of_outputs, self.overload]
+        return [*self.updates.values(), *self.enables.values(), *self.results]
+
+    @cached_property
+    def lanes(self) -> int:
+        return max(node.lanes for node in self.nodes)
 
     def rewired(self, nodes: Iterable[Node], new: Mapping[Node, Node]) -> Self:
         """A copy with other `nodes`. `new` maps each present node to its replacement."""
@@ -143,9 +166,19 @@ class Graph:
         return tuple(node for node in self.nodes if node.op is Op.REGISTER)
 
     @cached_property
+    def memories(self) -> tuple[Node, ...]:
+        """The registers with lanes that are read by PICK. Hardware keeps them in RAM."""
+        return tuple(x for x in self.registers if x.lanes > 1 and self.updates[x].op is not Op.RANK)
+
+    @cached_property
+    def state_words(self) -> tuple[StateWord, ...]:
+        """A state is a flat list of these."""
+        return tuple(StateWord(x, lane) for x in self.registers for lane in range(x.lanes))
+
+    @cached_property
     def logic(self) -> tuple[Node, ...]:
-        """The nodes that are computed from others."""
-        return tuple(node for node in self.nodes if node.operands)
+        """The nodes that are computed."""
+        return tuple(node for node in self.nodes if node.operands or node.op is Op.LANE)
 
     @property
     def sensed_lsb(self) -> float:
@@ -154,12 +187,12 @@ class Graph:
 
     @property
     def reset_state(self) -> list[int]:
-        return [register.params[2] for register in self.registers]
+        return [word.register.params[2] for word in self.state_words]
 
     @property
     def state_bits(self) -> int:
-        """The flip-flops of all its registers."""
-        return sum(register.width for register in self.registers)
+        """Of all its registers, in every lane."""
+        return sum(word.register.width for word in self.state_words)
 
     @property
     def adders(self) -> int:

@@ -16,7 +16,7 @@ class Op(StrEnum):
 
     INPUT = "input"  # a signed word of p[0] bits
     CONSTANT = "constant"  # p[0]
-    REGISTER = "register"  # holds p[0] to p[1], and p[2] after a reset
+    REGISTER = "register"  # holds p[0] to p[1], and p[2] after a reset; in p[3] lanes, if given
     SUM = "sum"  # the sum of p[i] * x[i], where each p[i] is a signed power of two
     MULTIPLY = "multiply"  # p[0] * x[0]
     PRODUCT = "product"  # x[0] * x[1]
@@ -33,6 +33,11 @@ class Op(StrEnum):
     WIDEN = "widen"  # x[0], in a word that also holds p[0] to p[1]
     TABLE = "table"  # p[x[0]]
     ALIAS = "alias"  # x[0], under the name and at the scale of another use
+    # The operations above work on each lane alone. A lone word counts for every lane.
+    LANE = "lane"  # the lane's own number, of p[0] lanes
+    FIRST = "first"  # x[0] of lane 0, as a lone word
+    PICK = "pick"  # the register x[1], of the lane that x[0] names
+    RANK = "rank"  # lane k has the k-th least of all words 2^tag_bits x[i] + 2 lane + i, for i < 2
 
 
 # These only pick bits, and so cost no logic.
@@ -47,6 +52,11 @@ def bits_for(low: int, high: int, signed: bool) -> int:
     if signed:
         return max(high, ~low, 0).bit_length() + 1
     return max(high.bit_length(), 1)
+
+
+def tag_bits(lanes: int) -> int:
+    """The LSBs in which RANK says where a word came from. They also break every tie."""
+    return (2 * lanes - 1).bit_length()
 
 
 def signed_range(bits: int) -> tuple[int, int]:
@@ -87,6 +97,22 @@ class Node:
     @property
     def high(self) -> int:
         return self.range[1]
+
+    @cached_property
+    def lanes(self) -> int:
+        """How many words it is."""
+        match self.op:
+            case Op.REGISTER | Op.LANE:
+                return self.params[-1] if len(self.params) != 3 else 1
+            case Op.FIRST:
+                return 1
+            case _:
+                return max((x.lanes for x in self.operands), default=1)
+
+    @property
+    def first_lane(self) -> "Node":
+        """A lone word to watch in its place. It is no part of any graph."""
+        return self if self.lanes == 1 else Node(self.name, Op.FIRST, (self,), (), self.fraction)
 
     @property
     def origin(self) -> "Node":
@@ -174,8 +200,13 @@ class Node:
             case Op.TABLE:
                 entries = p[max(x[0].low, 0) : x[0].high + 1] or p
                 return min(entries), max(entries)
-            case Op.ALIAS:
-                return x[0].range
+            case Op.ALIAS | Op.FIRST | Op.PICK:
+                return x[-1].range
+            case Op.LANE:
+                return 0, p[0] - 1
+            case Op.RANK:
+                shift, last_tag = tag_bits(self.lanes), 2 * self.lanes - 1
+                return min(n.low for n in x) << shift, (max(n.high for n in x) << shift) + last_tag
             case Op.WIDEN:
                 return min(x[0].low, p[0]), max(x[0].high, p[1])
             case Op.CLAMP | Op.NARROW:

@@ -12,12 +12,13 @@ from .graph import MAX_CLOCKS, Graph
 from .node import Node, Op
 
 # Logic depth, in adders. A pipeline stage shallower than this gains little more speed.
-_LEAST_DEPTH = 1.5
+LEAST_DEPTH = 1.5
 _DELAYS = {Op.SELECT: 0.25, Op.ANY: 0.25, Op.XOR: 0.25, Op.OUTSIDE: 0.25}
 _DELAYS |= {Op.BEYOND: 0.75, Op.CLAMP: 1.0, Op.AT_LEAST: 0.75, Op.TABLE: 0.75, Op.PRODUCT: 2.0}
+_DELAYS |= {Op.RANK: 1.0}
 
 
-def _delay(node: Node) -> float:
+def logic_depth(node: Node) -> float:
     if node.op is Op.AT_LEAST and not node.params[0]:
         return 0.0
     if node.terms:
@@ -28,12 +29,12 @@ def _delay(node: Node) -> float:
 def _schedules(graph: Graph) -> Iterator[tuple[int, frozenset[Node]]]:
     """The clocks a sample and the signals to register, with ever more logic in a clock."""
     read = {x.origin for node in graph.logic if node.op is not Op.ALIAS for x in node.operands}
-    for most in count(_LEAST_DEPTH, 0.25):
+    for most in count(LEAST_DEPTH, 0.25):
         clocks, depths = dict.fromkeys(graph.nodes, 0), dict.fromkeys(graph.nodes, 0.0)
         registered = set()
         for node in graph.logic:
             clocks[node] = max(clocks[x] for x in node.operands)
-            depths[node] = max(depths[x] for x in node.operands) + _delay(node)
+            depths[node] = max(depths[x] for x in node.operands) + logic_depth(node)
             if depths[node] >= most and node in read and not node.is_inline:
                 registered.add(node)
                 clocks[node], depths[node] = clocks[node] + 1, 0.0

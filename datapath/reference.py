@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from .graph import Graph
-from .node import Node, Op, signed_range
+from .node import Node, Op, signed_range, tag_bits
 
 
 def apply(op: Op, x: list[int], p: tuple[int, ...]) -> int:
@@ -37,23 +37,42 @@ def apply(op: Op, x: list[int], p: tuple[int, ...]) -> int:
             return p[x[0]]
         case Op.NARROW | Op.WIDEN | Op.ALIAS:
             return x[0]
-        case Op.INPUT | Op.REGISTER:
-            raise ValueError(f"{op} is given, not computed")
+        case Op.INPUT | Op.REGISTER | Op.LANE | Op.FIRST | Op.PICK | Op.RANK:
+            raise ValueError(f"{op} is not computed from one lane's words")
 
 
-def evaluate(graph: Graph, state: Sequence[int], words: Sequence[int]) -> dict[Node, int]:
-    """Every node's value for one sample. Raises OverflowError if one leaves its proven range."""
-    values = dict(zip(graph.registers, state, strict=True))
-    values |= zip(graph.inputs.values(), words, strict=True)
+def _in_lanes(node: Node, x: list[list[int]]) -> list[int]:
+    lanes = range(node.lanes)
+    match node.op:
+        case Op.LANE:
+            return list(lanes)
+        case Op.FIRST:
+            return x[0][:1]
+        case Op.PICK:
+            return [x[1][lane] for lane in x[0]]
+        case Op.RANK:
+            shift = tag_bits(node.lanes)
+            words = ((x[i][k] << shift) + 2 * k + i for k in lanes for i in (0, 1))
+            return sorted(words)[: node.lanes]
+        case _:
+            return [apply(node.op, [y[k % len(y)] for y in x], node.params) for k in lanes]
+
+
+def evaluate(graph: Graph, state: Sequence[int], words: Sequence[int]) -> dict[Node, list[int]]:
+    """Every node's words for one sample. Raises OverflowError if one leaves its proven range."""
+    values = {node: [word] for node, word in zip(graph.inputs.values(), words, strict=True)}
+    for place, word in zip(graph.state_words, state, strict=True):
+        values.setdefault(place.register, []).append(word)
     for node in graph.nodes:
         if node not in values:
-            values[node] = apply(node.op, [values[x] for x in node.operands], node.params)
-        if not node.low <= values[node] <= node.high:
+            values[node] = _in_lanes(node, [values[x] for x in node.operands])
+        if min(values[node]) < node.low or max(values[node]) > node.high:
             raise OverflowError(f"{values[node]} is outside the range of {node}")
     return values
 
 
-def following_state(graph: Graph, values: Mapping[Node, int]) -> list[int]:
+def following_state(graph: Graph, values: Mapping[Node, list[int]]) -> list[int]:
     """All registers change at once, from the `values` of one sample."""
-    kept = {register for register, enable in graph.enables.items() if not values[enable]}
-    return [values[each if each in kept else graph.updates[each]] for each in graph.registers]
+    kept = {register for register, enable in graph.enables.items() if values[enable] == [0]}
+    sources = (each if each in kept else graph.updates[each] for each in graph.registers)
+    return [word for node in sources for word in values[node]]

@@ -7,7 +7,7 @@ import hashlib
 import inspect
 import linecache
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,21 +16,13 @@ from ..codegen.rendering import LINE_LENGTH, Core, grouped, render, signal_comme
 from ..datapath.adder_trees import with_adder_trees
 from ..datapath.node import Node, Op
 from ..datapath.pipeline import registered_signals
-from .expressions import Expressions, is_a_copy, table_entries
+from ..datapath.sharing import shared_over_its_clocks
+from .expressions import Expressions, Wire, is_a_copy, signal_type, table_entries
+from .lanes import LaneHardware, LaneNames
 
 TEMPLATES = Path(__file__).parent / "templates"
 UNUSED = "unused_bits"
 Result = TypeVar("Result")
-
-
-def _initial_value(node: Node) -> str:
-    """A signal's type. One unsigned bit is a bool, the only type that `or` converts with.
-
-    While signals settle they pass through values that no state gives, so they must not trap.
-    """
-    if node.signed:
-        return f"modbv(0, min=-2**{node.width - 1}, max=2**{node.width - 1})"
-    return "False" if node.width == 1 else f"modbv(0)[{node.width}:]"
 
 
 def block_file(name: str) -> str:
@@ -53,82 +45,95 @@ class Block:
     """A core with its sums as trees of adders, and the text of its block."""
 
     def __init__(self, core: Core) -> None:
-        self.core, self.graph = core, (graph := with_adder_trees(core.graph, core.name))
+        self.core, graph = core, with_adder_trees(core.graph, core.name)
+        shared = shared_over_its_clocks(graph, core.name) if graph.lanes > 1 else None
+        self.graph = graph = shared.graph if shared else graph
+        self._registered = shared.registered if shared else registered_signals(graph)
         self.logic = [x for x in graph.logic if not (x.is_inline or is_a_copy(x))]
+        self.registers = [x for x in graph.registers if x.lanes == 1]
         # A core that takes several clocks holds its inputs, and counts the clocks.
-        self.is_pipelined, self.counter = graph.clocks > 1, self._spare("busy_clocks")
+        self.names = names = LaneNames(graph, core.name)
+        self.is_pipelined, self.counter = graph.clocks > 1, names.spare("busy_clocks")
         self.input_names = {
-            node: self._spare(f"held_{port}") if self.is_pipelined else port
+            node: names.spare(f"held_{port}") if self.is_pipelined else port
             for port, node in graph.inputs.items()
         }
-        self.source = self._written()
-
-    def _spare(self, name: str) -> str:
-        is_taken = name == self.core.name or any(x.name == name for x in self.graph.nodes)
-        return self._spare(f"{name}_word") if is_taken else name
-
-    def _written(self) -> str:
-        graph, write, registered = (
-            self.graph,
-            Expressions(self.input_names),
-            registered_signals(self.graph),
-        )
-
-        def wire(
-            name: str, expression: str, comment: str, is_registered: bool = False
-        ) -> dict[str, Any]:
-            statement = _statement(f"{name}.next = ", expression, 8)
-            return {
-                "name": name,
-                "statement": statement,
-                "comment": comment,
-                "is_registered": is_registered,
-            }
-
-        def stored(
-            name: str, word: Node, reset: int, value: Node, enable: Node | None
-        ) -> dict[str, Any]:
-            return {
-                "name": name,
-                "reset": write.literal(reset, word.width, word.signed),
-                "next": write.fitted(value, word.width, word.signed),
-                "enable": enable and write.bits(enable, 1),
-            }
-
-        groups = [
-            (title, [wire(x.name, write.of(x), signal_comment(x), x in registered) for x in nodes])
+        self._write = Expressions(self.input_names)
+        self._lanes = shared and LaneHardware(shared, names, self.counter, self._write)
+        self.groups = [
+            (title, [wire for node in nodes for wire in self._wires(node)])
             for title, nodes in grouped(graph, self.logic)
         ]
+        self.rankings = list(self._lanes.rankings()) if self._lanes else []
+        self.source = self._written()
+
+    def _wires(self, node: Node) -> Iterator[Wire]:
+        if self._lanes and node.op is Op.RANK:
+            yield from self._lanes.sorted_pair(node)
+            return
+        expression = self._lanes.expression(node) if self._lanes else self._write.of(node)
+        yield Wire(
+            node.name,
+            signal_type(node),
+            expression,
+            signal_comment(node),
+            node in self._registered,
+            node if node.op is Op.TABLE else None,
+        )
+
+    def _stored(
+        self, name: str, word: Node, reset: int, value: Node, enable: Node | None
+    ) -> dict[str, Any]:
+        return {
+            "name": name,
+            "reset": self._write.literal(reset, word.width, word.signed),
+            "next": self._write.fitted(value, word.width, word.signed),
+            "enable": enable and self._write.bits(enable, 1),
+        }
+
+    def _add_unread_bits(self) -> None:
+        graph = self.graph
+        every = (*graph.inputs.values(), *graph.registers, *self.logic)
+        signals = (x for x in every if x not in graph.memories and x.op is not Op.RANK)
+        if unread := [stretch for node in signals for stretch in self._write.unread(node)]:
+            unused = Wire(UNUSED, "False", f"concat({', '.join(unread)}) != 0", "drives nothing")
+            self.groups.append((["Bits that are dropped on purpose"], [unused]))
+
+    def _written(self) -> str:
+        graph = self.graph
         registers = [
-            stored(x.name, x, x.params[2], graph.updates[x], graph.enables.get(x))
-            for x in graph.registers
+            self._stored(x.name, x, x.params[2], graph.updates[x], graph.enables.get(x))
+            for x in self.registers
         ]
         outputs = [
-            stored(x.port, x.node, 0, x.node, x.valid) | {"valid": x.valid_port}
+            self._stored(x.port, x.node, 0, x.node, x.valid) | {"valid": x.valid_port}
             for x in graph.outputs
         ]
-        overload = write.fitted(graph.overload, 1, False)
-        signals = {x.name: _initial_value(x) for x in (*graph.registers, *self.logic)}
-        every = (*graph.inputs.values(), *graph.registers, *self.logic)
-        if unread := [stretch for node in every for stretch in write.unread(node)]:
-            signals[UNUSED] = "False"
-            unused = wire(UNUSED, f"concat({', '.join(unread)}) != 0", "drives nothing")
-            groups.append((["Bits that are dropped on purpose"], [unused]))
+        overload = self._write.fitted(graph.overload, 1, False)
+        writes = list(self._lanes.writes()) if self._lanes else []
+        if self._lanes:
+            title = "The lanes take turns, a clock apart, in one copy of the logic"
+            self.groups.insert(0, ([title], list(self._lanes.heads())))
+        self._add_unread_bits()
+        signals = {x.name: signal_type(x) for x in self.registers}
+        signals |= {wire.name: wire.type for _, wires in self.groups for wire in wires}
         return render(
             TEMPLATES / "block.py.j2",
             block=self,
             file=block_file(self.core.name).removesuffix(".py"),
-            type_of=_initial_value,
+            type_of=signal_type,
+            statement=_statement,
             tables=[
                 _statement(f"{x.name.upper()} = ", str(tuple(table_entries(x))), 0)
                 for x in self.logic
                 if x.op is Op.TABLE
             ],
             signals=signals,
-            groups=groups,
             registers=registers,
             outputs=outputs,
             overload=overload,
+            writes=writes,
+            memory_size=2 << self.names.lane_bits,
             counter_bits=max((graph.clocks - 1).bit_length(), 2),
             last_clock=graph.clocks - 1,
         )

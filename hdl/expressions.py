@@ -6,8 +6,29 @@ the two agree, every operand is spelled out at the very width of its result.
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from ..datapath.node import Node, Op
+
+
+@dataclass(frozen=True)
+class Wire:
+    name: str
+    type: str
+    expression: str
+    comment: str
+    is_registered: bool = False
+    table: Node | None = None  # the node, if it reads a table
+
+
+def signal_type(node: Node) -> str:
+    """One unsigned bit is a bool, the only type that `or` converts with.
+
+    While signals settle they pass through values that no state gives, so they must not trap.
+    """
+    if node.signed:
+        return f"modbv(0, min=-2**{node.width - 1}, max=2**{node.width - 1})"
+    return "False" if node.width == 1 else f"modbv(0)[{node.width}:]"
 
 
 def is_a_copy(node: Node) -> bool:
@@ -152,3 +173,5 @@ class Expressions:
                 return self._clamp(node)
             case Op.INPUT | Op.CONSTANT | Op.REGISTER:
                 raise ValueError(f"{node.name} is given, not computed")
+            case Op.LANE | Op.FIRST | Op.PICK | Op.RANK:
+                raise ValueError(f"{node.name} needs lanes")

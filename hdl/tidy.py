@@ -41,7 +41,7 @@ _RULES = (
 def tidy_expression(text: str, widths: Mapping[str, int]) -> str:
     def plain_slice(match: re.Match[str]) -> str:
         name, top, lowest = match[1], int(match[2]), int(match[3])
-        return name if top - lowest == widths[name] else f"{name}[{top - 1}:{lowest}]"
+        return name if top - lowest == widths.get(name) else f"{name}[{top - 1}:{lowest}]"
 
     is_a_signed_product = " * " in text and "$signed" in text
     text = re.sub(r"(\w+)\[(\d+)-1:(\d+)\]", plain_slice, text)

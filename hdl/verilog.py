@@ -3,18 +3,19 @@
 import re
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import accumulate
 from pathlib import Path
 
 from myhdl import ToVerilogWarning
 
-from ..codegen.rendering import Core, commented_statement, grouped, render, signal_comment
+from ..codegen.rendering import Core, commented_statement, render, signal_comment
 from ..datapath.graph import Graph
-from ..datapath.node import Node, Op
+from ..datapath.node import Node
 from ..datapath.vectors import Vector
 from .block import TEMPLATES, UNUSED, Block, block_file, instantiate, on_a_short_stack
+from .expressions import Wire
 from .tidy import split_at_operators, tidy_expression
 
 
@@ -63,6 +64,19 @@ def _table_lines(node: Node, text: str, widths: dict[str, int]) -> list[str]:
     return [*lines, "    endcase"]
 
 
+def _lane_registers(block: Block, declared: dict[str, str]) -> Iterator[tuple[str, str]]:
+    names = block.names
+    for x in block.graph.memories:
+        yield f"reg {port_type(x)}{x.name} [0:{(2 << names.lane_bits) - 1}]", signal_comment(x)
+    if block.graph.memories:
+        yield declared[names.bank], "the half of each memory that is read. The other is written"
+        yield declared[names.at_rest], "the memories are yet to be written"
+    for ranking in block.rankings:
+        for place, entry in enumerate(ranking["entries"]):
+            yield declared[entry], "no less" if place else signal_comment(ranking["register"])
+        yield declared[ranking["queue"]], "the last sample's ranking, of the lanes yet to come"
+
+
 def block_module(block: Block) -> str:
     graph, text = block.graph, _converted(block.source)
     declared = {m[2]: m[1] for m in re.finditer(r"^((?:wire|reg) .*?(\w+));$", text, re.MULTILINE)}
@@ -70,32 +84,23 @@ def block_module(block: Block) -> str:
     assigned = dict(re.findall(r"^assign (\w+) = (.*);$", text, re.MULTILINE))
     registered = dict(re.findall(r"compute_\w+\n +(\w+) <= (.*);$", text, re.MULTILINE))
 
-    def wire(name: str, comment: str) -> list[str]:
+    def lines(wire: Wire) -> list[str]:
+        name, comment = wire.name, f"// {wire.comment}"
+        if wire.table:
+            return [f"    {declared[name]};  {comment}", *_table_lines(wire.table, text, widths)]
         if name in registered:
             pieces = split_at_operators(tidy_expression(registered[name], widths))
             start = f"always @(posedge clk) {name} <="
-            return [f"    {declared[name]};", *commented_statement(start, pieces, f"// {comment}")]
+            return [f"    {declared[name]};", *commented_statement(start, pieces, comment)]
         pieces = split_at_operators(tidy_expression(assigned[name], widths))
-        return commented_statement(f"{declared[name]} =", pieces, f"// {comment}")
+        return commented_statement(f"{declared[name]} =", pieces, comment)
 
-    def lines(node: Node) -> list[str]:
-        if node.op is not Op.TABLE:
-            return wire(node.name, signal_comment(node))
-        return [
-            f"    {declared[node.name]};  // {signal_comment(node)}",
-            *_table_lines(node, text, widths),
-        ]
-
-    groups = [
-        (title, [line for node in nodes for line in lines(node)])
-        for title, nodes in grouped(graph, block.logic)
-    ]
-    if UNUSED in assigned:
-        groups.append((["Bits that are dropped on purpose"], wire(UNUSED, "drives nothing")))
-    registers = [(declared[node.name], signal_comment(node)) for node in graph.registers]
+    groups = [(title, [x for wire in wires for x in lines(wire)]) for title, wires in block.groups]
+    registers = [(declared[node.name], signal_comment(node)) for node in block.registers]
     if block.is_pipelined:
         registers += [(declared[name], signal_comment(x)) for x, name in block.input_names.items()]
         registers.append((declared[block.counter], "since the sample came, or 0 when idle"))
+    registers += _lane_registers(block, declared)
     return render(
         TEMPLATES / "core.v.j2",
         core=block.core,

@@ -32,6 +32,7 @@ from .structure import Stimulus
 
 # Program sizes that take each engine a second or two.
 _NATIVE, _ICARUS, _REFERENCE, _MYHDL = 16384, 512, 256, 48
+_LEAST_SIZE = 16  # lanes make each sample dearer, and so the programs shorter
 # Signals times clocks a sample, past which the two slowest engines get a thinner program.
 _SIGNAL_CLOCKS = 1500
 _SAME = "Equal to the fixed-point model on every clock, state included"
@@ -57,7 +58,7 @@ class _CodeChecks:
         self.model = FixedEngine(graph)
         self.programs: dict[int, tuple[Words, Words]] = {}
         for size in (_NATIVE, _ICARUS, _REFERENCE, _MYHDL):
-            program = make_program(graph, stimulus.amplitude, size)
+            program = make_program(graph, stimulus.amplitude, max(size // graph.lanes, _LEAST_SIZE))
             if size in (_ICARUS, _MYHDL):
                 program = program[:: 1 + len(graph.logic) * graph.clocks // _SIGNAL_CLOCKS]
             self.programs[size] = program, self.model.trace(program)
@@ -130,7 +131,7 @@ class _CodeChecks:
             self.sources.copy(path, (sources.folder / path).parent)
         graph, target = sources.graph, sources.folder / relative
         signal = graph.registers[0].name if graph.registers else graph.outputs[0].port
-        start = rf"\b{signal} *<?= *"
+        start = rf"\b{signal}(?:\[[^;=]*\])? *<?= *"
         if not graph.registers and graph.is_plain and target.suffix == ".c":
             start = r"_step\([^;]*\{(?s:.*?)\n    return "
         text = target.read_text(errors="replace")

@@ -1,8 +1,11 @@
 """Checks of any loop that feeds a coarse quantiser's error back."""
 
+from collections.abc import Sequence
+
 from ..cosim.lockstep import run_lockstep
 from ..datapath.fixed_loop import to_words
 from ..datapath.graph import Graph
+from ..model.arrays import Words
 from ..model.band import Band
 from ..model.stimuli import slow_bin, tone, tone_bin
 from ..model.transfer import Transfer
@@ -16,12 +19,20 @@ RANGE_SCATTER = 0.05
 SAME_RESPONSE = 1e-4
 
 
-def lockstep_check(
-    graph: Graph, ntf: Transfer, stf: Transfer, levels: int, band: Band, stable_input: float
-) -> Check:
+def lockstep_words(band: Band, stable_input: float, bits: int) -> Words:
     samples = tone(0.4 * stable_input, tone_bin(band)) + tone(0.4 * stable_input, slow_bin(band))
-    words = to_words(samples, graph.input.width)
-    result = run_lockstep(graph, ntf, stf, levels, words)
+    return to_words(samples, bits)
+
+
+def lockstep_check(
+    graph: Graph,
+    ntf: Transfer,
+    stf: Transfer,
+    levels: int,
+    words: Words,
+    recorded: Sequence[Words] = (),
+) -> Check:
+    result = run_lockstep(graph, ntf, stf, levels, words, recorded)
     detail = f"{result.largest:.2g} steps apart at most, bound {result.bound:.2g}"
     if result.first_fault is None:
         detail += f", over {words.size:,} samples"

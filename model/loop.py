@@ -101,6 +101,33 @@ def _modulate(
     return overloads, register
 
 
+def error_sections(ntf: Transfer) -> Floats:
+    """The NTF as a cascade, with a row of coefficients for each section of two states."""
+    zeros, poles = quadratics(ntf.zeros), quadratics(ntf.poles)
+    lead = zeros - poles
+    return np.column_stack([1 - poles[:, 0], lead[:, 0], poles[:, 1], lead[:, 1]])
+
+
+class SignalFilter:
+    """The STF, in front of a loop whose own is 1."""
+
+    def __init__(self, stf: Transfer | None) -> None:
+        self._sections = None
+        if stf is not None and stf.poles:
+            # zpk2sos pads with zeros at the origin, so the delay is put back as poles there.
+            sections = zpk2sos(stf.zeros, stf.poles, stf.gain)
+            delay = len(stf.poles) - len(stf.zeros)
+            delays = [[0, 0, 1, 1, 0, 0]] * (delay // 2) + [[0, 1, 0, 1, 0, 0]] * (delay % 2)
+            self._sections = np.array([*sections, *delays], dtype=float)
+            self._state = np.zeros((len(self._sections), 2))
+
+    def __call__(self, samples: Floats) -> Floats:
+        samples = np.ascontiguousarray(samples, dtype=float)
+        if self._sections is not None and samples.size:
+            samples, self._state = sosfilt(self._sections, samples, zi=self._state)
+        return samples
+
+
 class FloatLoop:
     """The floating model. Like the hardware, it starts again from rest after an overload."""
 
@@ -113,31 +140,18 @@ class FloatLoop:
         margin: int = 0,
     ) -> None:
         """The quantiser saturates `margin` codes short of each end."""
-        zeros, poles = quadratics(ntf.zeros), quadratics(ntf.poles)
-        lead = zeros - poles
-        self._sections = np.column_stack([1 - poles[:, 0], lead[:, 0], poles[:, 1], lead[:, 1]])
-        self._state = np.zeros((len(poles), 2))
+        self._sections = error_sections(ntf)
+        self._state = np.zeros((len(self._sections), 2))
         self._register = SEED
         span = float(dither_span)
         self._settings = (levels, margin, span, draws(span), runaway_error(ntf))
-        self._prefilter = None
-        if stf is not None and stf.poles:
-            # zpk2sos pads with zeros at the origin, so the delay is put back as poles there.
-            sections = zpk2sos(stf.zeros, stf.poles, stf.gain)
-            delay = len(stf.poles) - len(stf.zeros)
-            delays = [[0, 0, 1, 1, 0, 0]] * (delay // 2) + [[0, 1, 0, 1, 0, 0]] * (delay % 2)
-            self._prefilter = np.array([*sections, *delays], dtype=float)
-            self._prefilter_state = np.zeros((len(self._prefilter), 2))
+        self._filtered = SignalFilter(stf)
 
     def copy(self) -> Self:
         return deepcopy(self)
 
     def process(self, samples: Floats) -> tuple[Words, int]:
-        samples = np.ascontiguousarray(samples, dtype=float)
-        if self._prefilter is not None and samples.size:
-            samples, self._prefilter_state = sosfilt(
-                self._prefilter, samples, zi=self._prefilter_state
-            )
+        samples = self._filtered(samples)
         codes = np.empty(samples.size, np.int64)
         overloads, self._register = _modulate(
             samples, self._sections, self._state, self._register, *self._settings, codes

@@ -5,8 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from noiseshaper.datapath.builder import Builder
-from noiseshaper.datapath.node import Op, WordTooWideError
+from noiseshaper.datapath.node import Op, WordTooWideError, signed_range, tag_bits
 from noiseshaper.datapath.pipeline import useful_clocks
+from noiseshaper.datapath.sharing import shared_clocks
 
 
 class _Maker:
@@ -89,6 +90,12 @@ class _Maker:
                 build.multiply(f"{name}_first", x, 11)
                 return build.multiply(name, x.shifted(1), 11)
 
+    def add_value(self, name, choice):
+        with suppress(WordTooWideError):
+            value = self.step(name, choice)
+            if value.node.operands and value.node.width < 52:
+                self.values.append(value.shifted(value.fraction - max(min(value.fraction, 4), -4)))
+
     def integrators(self):
         """Every value goes into one, so that none is dropped as unused."""
         build, sums = self.build, []
@@ -122,12 +129,7 @@ class _Maker:
     def graph(self):
         rng, build = self.rng, self.build
         for number, choice in enumerate(rng.sample([*range(15)] * 2, 30)):
-            with suppress(WordTooWideError):
-                value = self.step(f"signal_{number}", choice)
-                if value.node.operands and value.node.width < 52:
-                    self.values.append(
-                        value.shifted(value.fraction - max(min(value.fraction, 4), -4))
-                    )
+            self.add_value(f"signal_{number}", choice)
         (sums, overflow), (line, held) = self.integrators(), self.delays()
         mixed = build.add("mixed", [*line, build.clamp("held_small", whole(held), (-3, 3))])
         code = build.clamp("code", build.add("both", [sums[1], mixed]), (0, 6))
@@ -139,6 +141,64 @@ class _Maker:
         outputs = dict(zip(("data", "late", "other", "echo"), rng.sample(words, 4), strict=True))
         valid = {"data": self.flag("is_due"), "late": self.toggle}
         return build.finish(outputs, overload, valid=valid, probes=probes)
+
+
+class _LaneMaker(_Maker):
+    """The same operations in lanes, on words that are picked by a ranking."""
+
+    def __init__(self, seed):
+        super().__init__(seed)
+        rng, build = self.rng, self.build
+        self.lanes = lanes = (3, 8, 2, 5, 4, 12)[seed // 3 % 6]
+        self.top, self.tag = 2 ** rng.choice([1, 9, 30]) - 1, tag_bits(lanes)
+        limits = (0, (self.top << self.tag) + 2 * lanes - 1)
+        self.key = build.register("key", limits, self.tag, rng.randrange(4), lanes=lanes)
+        self.memories = [
+            build.register(f"memory_{k}", signed_range(x), 0, -k, lanes=lanes)
+            for k, x in enumerate(self.sizes)
+        ]
+        self.memories.append(build.register("flags", (0, 1), 0, 1, lanes=lanes))
+        parent = build.clamp(
+            "parent", build.field("tag", self.key, 1, self.tag - 1), (0, lanes - 1)
+        )
+        number = build.lane("number", lanes)
+        picked = [
+            build.pick(f"picked_{k}", number if k == 2 else parent, x)
+            for k, x in enumerate(self.memories)
+        ]
+        self.values = [*self.inputs, *picked, number, build.first("head", picked[0]), self.key]
+
+    def graph(self):
+        rng, build = self.rng, self.build
+        for number, choice in enumerate(rng.sample(range(15), 15)):
+            build.begin(f"Group {number // 4}")
+            self.add_value(f"signal_{number}", choice)
+        laned = [whole(x) for x in self.values if x.node.lanes > 1]
+        sums = [
+            build.add(f"sum_{k}", [laned[k], *(self.scaled(k, x, 20) for x in self.values[k::4])])
+            for k in range(4)
+        ]
+        for k, (memory, total) in enumerate(zip(self.memories, sums, strict=True)):
+            kept = build.low_bits("odd", total, 1) if k == 3 else total
+            build.update(memory, build.clamp(f"next_{k}", kept, memory.node.range))
+        bits = self.top.bit_length()
+        sides = [
+            build.low_bits(f"side_{k}", sums[k], min(bits, sums[k].node.width)) for k in (0, 1)
+        ]
+        sides[0] = build.widen("side_wide", sides[0], (0, self.top))
+        build.update(self.key, build.rank("ranked", *sides))
+        code = build.first("code", build.low_bits("codes", sums[2], 5))
+        build.update(self.toggle, build.at_least("toggled", code, 9))
+        return build.finish(code, self.toggle)
+
+    def scaled(self, k, value, bits):
+        shifted = whole(value).shifted(min(bits - value.node.width, 0))
+        return self.build.floor(f"part_{k}_{value.node.name}", shifted, 0)
+
+
+def lane_graph(seed):
+    graph = _LaneMaker(3 * seed).graph()
+    return replace(graph, clocks=shared_clocks(graph))
 
 
 def whole(value):

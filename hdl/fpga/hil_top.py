@@ -3,13 +3,13 @@
 import math
 import re
 
-from ...codegen.c_statements import c_type
 from ...codegen.hil import Identity
 from ...codegen.rendering import render
-from ...datapath.graph import Graph
+from ...datapath.machine_words import word_bits
 from ...datapath.node import Node
 from ...firmware_templates import protocol
 from ...spec.errors import InfeasibleError, VerificationError
+from ..lanes import LaneNames
 from .clocks import Clock
 from .project import TEMPLATES, Project, Target, common_ports
 
@@ -18,23 +18,22 @@ _FASTEST_CLOCK = 7e6
 _BAUD_ERROR = 0.02
 
 
-def _c_bits(register: Node) -> int:
-    return 64 if c_type(register) == "int64_t" else 32
-
-
 def _extended(signal: str, node: Node, bits: int) -> str:
     fill = f"{signal}[{node.width - 1}]" if node.signed else "1'b0"
     return f"{{{{{bits - node.width}{{{fill}}}}}, {signal}}}" if bits > node.width else signal
 
 
-def _shown_bits(graph: Graph) -> int:
-    return sum(map(_c_bits, graph.registers)) or 8
+def _shown_bits(identity: Identity) -> int:
+    return sum(word_bits(word.register) for word in identity.shown_words) or 8
 
 
 def _with_its_state_shown(text: str, identity: Identity) -> str:
     """Synthesis cannot reach into a module, so the core gains a port. Its logic is untouched."""
-    words = [_extended(x.name, x, _c_bits(x)) for x in reversed(identity.graph.registers)]
-    bits = _shown_bits(identity.graph)
+    names, bits = LaneNames(identity.graph, identity.name), _shown_bits(identity)
+    words = [
+        _extended(names.places(x)[0], x.register, word_bits(x.register))
+        for x in reversed(identity.shown_words)
+    ]
     port = f"output reg  overload,\n    output wire [{bits - 1}:0] shown__state"
     shown = ",\n        ".join(words or ["8'd0"])
     text, ports = re.subn(r"output\s+reg\s+overload\b", port, text)
@@ -71,8 +70,8 @@ def hil_project(identity: Identity, core_text: str, target: Target) -> Project:
         "greeting": identity.greeting[::-1].hex(),
         "greeting_bits": 8 * len(identity.greeting),
         "last_greeting_byte": len(identity.greeting) - 1,
-        "shown_bits": _shown_bits(graph),
-        "last_state_byte": _shown_bits(graph) // 8 - 1,
+        "shown_bits": _shown_bits(identity),
+        "last_state_byte": _shown_bits(identity) // 8 - 1,
         "word_bits": 8 * identity.word_bytes,
         "code_bits": 8 * identity.code_bytes,
         "whole_code": _extended("code", graph.output, 8 * identity.code_bytes),

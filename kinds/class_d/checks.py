@@ -18,6 +18,7 @@ from ..loop_checks import (
     RANGE_SCATTER,
     SAME_RESPONSE,
     lockstep_check,
+    lockstep_words,
     recovery_check,
 )
 from .feedback.checks import feedback_checks
@@ -121,8 +122,9 @@ def model_checks(design: ClassDDesign, fixed: FixedClassD) -> list[Check]:
     loss, scatter = found.mean_noise_db - floating.mean_noise_db, scatter_db(design, NOISE_RECORDS)
     needed = max(required_input(design), round(floating.stable_input - RANGE_SCATTER, 6))
     ntf, stf = fixed.modulator.weight.ntf, fixed.modulator.stf
+    words = lockstep_words(design.band, found.stable_input, fixed.graph.input.width)
     return [
-        lockstep_check(fixed.graph, ntf, stf, spec.levels, design.band, found.stable_input),
+        lockstep_check(fixed.graph, ntf, stf, spec.levels, words),
         Check(
             "noise",
             2,

@@ -11,6 +11,7 @@ from ...spec.cpus import CPUS, Cpu, CpuName
 from ...spec.criteria import MAX_LIMITS, SAMPLED_CRITERIA, Limit, Stability, Weight
 from ...spec.roots import Root, in_conjugate_pairs
 from ...spec.tables import MAX_LEVELS, DesignSpec, Name, Table, key, kind_key
+from .look_ahead.keys import LookAhead, with_look_ahead_defaults
 from .output_keys import Output
 from .stream_keys import Stream, with_stream_defaults
 
@@ -154,13 +155,14 @@ class ModulatorSpec(DesignSpec):
     hardware: Hardware = key("a table", "[hardware]", default=Hardware())
     output: Output | None = key("a table", "[output]", default=None)
     stream: Stream | None = key("a table with pcm_rate", "[stream]", default=None)
+    look_ahead: LookAhead | None = key("a table with paths", "[look_ahead]", default=None)
 
     @model_validator(mode="before")
     @classmethod
     def _fill_in_what_depends_on_other_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        data = with_stream_defaults(data)
+        data = with_look_ahead_defaults(with_stream_defaults(data))
         if "min_sqnr" in data or data.get("order") == "minimum":
             data = {"objective": "sqnr", **data}
         if (ntf := data.get("ntf")) is not None and "order" not in data:
@@ -173,6 +175,7 @@ class ModulatorSpec(DesignSpec):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         faults = chain(
+            self._look_ahead_faults(),
             self._requantiser_faults(),
             self._search_faults(),
             self._band_faults(),
@@ -184,6 +187,26 @@ class ModulatorSpec(DesignSpec):
         for fault in faults:
             raise ValueError(fault)
         return self
+
+    def _look_ahead_faults(self) -> Iterator[str]:
+        if not self.look_ahead:
+            return
+        if self.levels > 3:
+            yield (
+                f"look_ahead is for 2 or 3 levels, but levels is {self.levels}. Remove it: with "
+                "more levels, one path already keeps a bold NTF stable."
+            )
+        unsuited = {
+            'domain = "continuous"': (self.is_continuous, "an analogue loop has only one path"),
+            "stream": (self.stream, "the search is too slow for a microcontroller"),
+            "hardware.target": (self.hardware.target, "its C is written for vector instructions"),
+            "hardware.dither": (self.hardware.dither, "the search has no quantiser to add it to"),
+            'output.stage = "pwm"': (self.pin.stage == "pwm", "the search takes no correction"),
+            "stability.l1": (self.stability.l1, "its proof holds only for the nearest code"),
+        }
+        for name, (is_given, reason) in unsuited.items():
+            if is_given:
+                yield f"{name} is given with look_ahead, but {reason}. Remove one of them."
 
     def _requantiser_faults(self) -> Iterator[str]:
         if not self.is_a_requantiser:

@@ -19,6 +19,7 @@ from .problem import Problem
 # Levels of the carrier, and blocks at each, in the short test and in the strict one.
 _SHORT, _STRICT = (12, 4), (64, 32)
 _COARSE_STRIDE = 12
+_HIGHEST_RESERVED = 0.95
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Trial:
     is_usable: Callable[[Transfer], bool]
     # A further test of stability, given how many records it may take.
     also_holds: Callable[[Transfer, int], bool] = lambda *_: True
+    shapes: tuple[float, ...] = (*SHAPES, CLASSICAL)
+    first_guess: float = 1.8  # of the H2 bound, squared, at the edge of stability
+    reserve: float = 0.0  # how far above max_input the steady levels lie
 
 
 class Search:
@@ -39,15 +43,17 @@ class Search:
     def __init__(self, problem: Problem, trial: Trial, report: Callable[[float], None]) -> None:
         self.family, self._band, self._trial = Family(problem), problem.band, trial
         # Other criteria make each synthesis slow, and leave the shape less to decide.
-        self._shapes = SHAPES[:1] if problem.criteria else (*SHAPES, CLASSICAL)
+        self._shapes = trial.shapes[:1] if problem.criteria else trial.shapes
         self._report, self._scores = report, {}
         self._fails = cache(self._fails_the_short_test)
         self._edges: list[int] = []
 
     def _holds(self, member: Member, effort: tuple[int, int]) -> bool:
         loops = self._trial.loops(member.ntf)
+        top = self._trial.max_input
+        top = min(top + self._trial.reserve, max(top, _HIGHEST_RESERVED))
         with ThreadPoolExecutor(2) as pool:
-            holds = stays_stable_near(loops, self._trial.max_input, self._band, *effort, pool)
+            holds = stays_stable_near(loops, top, self._band, *effort, pool)
         return holds and self._trial.also_holds(member.ntf, effort[0] * effort[1] // 4)
 
     def _fails_the_short_test(self, shape: float, index: int) -> bool:
@@ -58,7 +64,8 @@ class Search:
 
     def _edge(self, shape: float) -> int:
         """The index of the most aggressive NTF that passes the short stability test, or -1."""
-        guess, reach = (self._edges[0], 6) if self._edges else (h2_index_of(1.8), 40)
+        first = h2_index_of(self._trial.first_guess)
+        guess, reach = (self._edges[0], 6) if self._edges else (first, 40)
         low = high = min(max(guess, 0), self.family.top)
         while low >= 0 and self._fails(shape, low):
             high, low, reach = low, low - reach, 2 * reach

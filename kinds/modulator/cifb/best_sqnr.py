@@ -13,9 +13,10 @@ from ....synth.modulator.search import Search, Trial
 from ...progress import Progress
 from ..checks import MAX_GAIN_ERROR_DB
 from ..keys import MAX_ORDER, ModulatorSpec
+from ..look_ahead.trial import for_paths
 from ..simulation import PCM_MARGIN, gain_error_db
 from .figures import floating_stf
-from .problem import problem_of, with_input_bits
+from .problem import design_of, problem_of
 from .records import CifbDesign, Searched
 from .simulation import choose_dither_span, floating_loops, pcm_front
 
@@ -44,10 +45,12 @@ class _Order:
 
         levels = self.spec.levels
         trial = Trial(self._loops, levels, max_input, self._follows_its_input, takes_its_pcm)
+        if self.spec.look_ahead:
+            trial = for_paths(trial, self.spec.look_ahead.paths)
         return Search(self._problem, trial, self._report)
 
     def _design(self, ntf: Transfer) -> CifbDesign:
-        return with_input_bits(CifbDesign(self.spec, ntf))
+        return design_of(self.spec, ntf)
 
     def _loops(self, ntf: Transfer) -> LoopFactory:
         design = self._design(ntf)

@@ -10,9 +10,17 @@ from ....model.stimuli import LONG_TEST
 from ....model.transfer import Transfer
 from ...checks import BOTH_MODELS, FIXED_MODEL, GRAPH, Check
 from ...graph_checks import has_ports, no_wrap_check
-from ...loop_checks import RANGE_SCATTER, SAME_RESPONSE, lockstep_check, recovery_check
+from ...loop_checks import (
+    RANGE_SCATTER,
+    SAME_RESPONSE,
+    lockstep_check,
+    lockstep_words,
+    recovery_check,
+)
 from ..checks import bounds_check, follows_check, peak_loss_db, required_input
 from ..keys import ModulatorSpec
+from ..look_ahead.checks import path_checks
+from ..look_ahead.one_path import one_path
 from ..simulation import Simulated, lost_input, peak_scatter_db
 from .proof import proved_input
 from .records import CifbDesign, FixedCifb
@@ -62,7 +70,7 @@ def _proof_checks(design: CifbDesign, fixed: FixedCifb) -> list[Check]:
 def design_checks(design: CifbDesign, fixed: FixedCifb) -> list[Check]:
     spec, criteria = design.spec, design.criteria
     middle = (spec.levels - 1) / 2
-    loop = linearise(fixed.loop, middle)
+    loop = linearise(one_path(fixed.loop), middle)
     ntf = loop.ntf()
     mismatch = response_mismatch(ntf, fixed.ntf, design.band)
     measure = "peak" if spec.objective == "peak" else "power"
@@ -120,6 +128,12 @@ def _min_sqnr_checks(spec: ModulatorSpec, found: Simulated) -> list[Check]:
     ]
 
 
+def _lockstep_checks(design: CifbDesign, fixed: FixedCifb) -> list[Check]:
+    words = lockstep_words(design.band, fixed.simulated.stable_input, design.input_bits)
+    given = (fixed.loop, fixed.ntf, fixed.stf, design.levels, words)
+    return path_checks(*given, design.latency) if design.look_ahead else [lockstep_check(*given)]
+
+
 def model_checks(design: CifbDesign, fixed: FixedCifb) -> list[Check]:
     spec, floating, found = design.spec, fixed.floating, fixed.simulated
     limit = spec.hardware.max_loss_db
@@ -129,9 +143,7 @@ def model_checks(design: CifbDesign, fixed: FixedCifb) -> list[Check]:
     needed = max(required_input(spec), round(floating.stable_input - RANGE_SCATTER, 6))
     lost, steady = lost_input(found), "the band's centre" if design.band.center else "DC"
     return [
-        lockstep_check(
-            fixed.loop, fixed.ntf, fixed.stf, spec.levels, design.band, found.stable_input
-        ),
+        *_lockstep_checks(design, fixed),
         Check(
             "noise",
             2,

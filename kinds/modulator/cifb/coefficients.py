@@ -105,6 +105,7 @@ class Cifb:
     # x[n] times this.
     sense: float = 1.0
     is_ldi: bool = False
+    is_fed_apart: bool = False  # whether b u and a v are two products, even where b is a
 
     @classmethod
     def with_poles(
@@ -153,7 +154,7 @@ class Cifb:
 
     def is_one_product(self, index: int) -> bool:
         """Whether the input and the feedback enter this integrator as their difference."""
-        may_share = self.feed_in is None or not self.is_ldi
+        may_share = (self.feed_in is None or not self.is_ldi) and not self.is_fed_apart
         return may_share and self.feed_ins[index] == self.feedback[index]
 
     @property

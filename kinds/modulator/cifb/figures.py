@@ -56,7 +56,7 @@ def floating_proof(design: CifbDesign, of_words: bool = False) -> float | None:
     is proved only as hardware.
     """
     spec, fixed = design.spec, design.fixed
-    if design.correction or (spec.hardware.dither and not fixed):
+    if design.correction or design.look_ahead or (spec.hardware.dither and not fixed):
         return None
     span, rounding = fixed.dither_span if fixed else 0.0, 0 if of_words else 2.0**-design.input_bits
     return proved_by_l1(design.ntf, spec.levels, span, floating_stf(design), rounding, spec.margin)

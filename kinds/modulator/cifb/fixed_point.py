@@ -20,6 +20,7 @@ from ...progress import Progress
 from ...realiser import Realiser
 from ..checks import MAX_GAIN_ERROR_DB, required_input
 from ..keys import MAX_ORDER
+from ..look_ahead.choices import cost_fraction
 from ..pwm.choice import with_corrector
 from ..simulation import Simulated, lost_input
 from .best_sqnr import best_design
@@ -27,7 +28,6 @@ from .checks import MIN_SQNR, design_checks, keeps_the_proved_level, model_check
 from .coefficients import Cifb
 from .figures import expected_noise
 from .layout import Layout
-from .netlist import cifb_graph
 from .pin import corrector_of, pin_checks, simulate_floating, with_correction, with_pin_figures
 from .problem import kept_for_the_proof
 from .proof import proved_input
@@ -42,7 +42,7 @@ from .stream import (
     stream_model_checks,
     with_stream_figures,
 )
-from .word_lengths import ScalingGoal, WordChoice, choose_words
+from .word_lengths import ScalingGoal, WordChoice, choose_words, loop_graph
 
 # Shares of max_loss_db. The rest is kept for the scatter of measuring it.
 _COEFFICIENT_SHARE = 0.2
@@ -145,6 +145,8 @@ def _integrators(layout: Layout, choices: list[WordChoice]) -> list[Integrator]:
 
 def _input_to_prove(design: CifbDesign, cifb: Cifb, span: float) -> float | None:
     """The safe input to keep: all that stability.l1 promises, or most of what the NTF allows."""
+    if design.look_ahead:
+        return None
     if design.spec.stability.l1:
         return promised_input(design, cifb.ntf, cifb.stf, span)
     own = proved_by_l1(cifb.ntf, design.levels, span, cifb.stf, margin=design.spec.margin) or 0
@@ -157,6 +159,7 @@ def _realised(design: CifbDesign, floating: Simulated, span: float, attempt: _At
     if (hinf := _PEAK_GROWTH * peak_gain(design.ntf)) < (spec.stability.hinf or math.inf):
         criteria += (peak_bound(hinf),)
     coefficient_loss = hardware.max_loss_db * _COEFFICIENT_SHARE * attempt.coefficient_loss
+    is_only_a_sign = spec.levels == 2 and not (span or design.look_ahead)
     cifb = round_coefficients(
         RoundingGoal(
             design.ntf,
@@ -164,11 +167,12 @@ def _realised(design: CifbDesign, floating: Simulated, span: float, attempt: _At
             criteria,
             coefficient_loss,
             faithful=spec.ntf is not None,
-            is_a_sign=spec.levels == 2 and not span and hardware.signal_transfer == "lowpass",
+            is_a_sign=is_only_a_sign and hardware.signal_transfer == "lowpass",
             is_ldi=bool(spec.cpu) and not design.band.is_nearer_nyquist,
         ),
         flat=hardware.signal_transfer == "flat",
     )
+    word_loss_db = hardware.max_loss_db * attempt.word_loss
     extra_noise = 10 ** (hardware.max_loss_db * _WORD_SHARE * attempt.word_loss / 10) - 1
     goal = ScalingGoal(
         band=design.band,
@@ -180,12 +184,14 @@ def _realised(design: CifbDesign, floating: Simulated, span: float, attempt: _At
         ratio=spec.ratio,
         loud_runs=loud_runs(design, floating.stable_input),
     )
+    layout = Layout(cifb, spec.levels, design.input_bits, span, margin=spec.margin, cpu=spec.cpu)
+    if design.look_ahead:
+        # The input's products are then the same for every path, and the code's are constants.
+        apart, fraction = replace(cifb, is_fed_apart=True), cost_fraction(word_loss_db)
+        layout = replace(layout, cifb=apart, look_ahead=design.look_ahead, cost_fraction=fraction)
     try:
-        layout, choices = choose_words(
-            Layout(cifb, spec.levels, design.input_bits, span, margin=spec.margin, cpu=spec.cpu),
-            goal,
-        )
-        graph = cifb_graph(layout, spec.name)
+        layout, choices = choose_words(layout, goal)
+        graph = loop_graph(layout, spec.name)
     except WordTooWideError as error:
         raise InfeasibleError(
             f"the hardware is too wide: {error}, and the limit is {MAX_WORD_BITS}. "

@@ -5,7 +5,7 @@ from ...progress import Progress, silent
 from ..default_bounds import DefaultBounds, needs_a_bound
 from ..goals import given_ntf
 from ..keys import ModulatorSpec
-from .problem import problem_of, with_input_bits
+from .problem import design_of, problem_of
 from .records import CifbDesign
 from .simulation import choose_dither_span, floating_loops
 
@@ -28,4 +28,4 @@ def floating_design(spec: ModulatorSpec, progress: Progress = silent) -> CifbDes
         from ....synth.modulator.descent import synthesise_ntf
 
         ntf = synthesise_ntf(problem_of(spec, spec.order))
-    return with_input_bits(CifbDesign(spec, ntf))
+    return design_of(spec, ntf)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from ....datapath.digits import signed_digits, split_binary
+from ....model.look_ahead import PathSearch
 from ....spec.cpus import Cpu
 from .coefficients import Cifb
 
@@ -89,6 +90,8 @@ class Layout:
     margin: int = 0  # the codes at each end that are never used
     cpu: Cpu | None = None
     unchecked_steps: int = 1  # that a stream may take between two tests for overload
+    look_ahead: PathSearch | None = None
+    cost_fraction: int = 0  # of a path's cost, in steps squared
 
     @property
     def middle_code(self) -> float:

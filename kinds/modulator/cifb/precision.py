@@ -17,6 +17,9 @@ Stages = tuple[Stage, ...]
 # Rounding may add this share of the quantiser's noise over all frequencies. More would eat
 # into the stable range.
 _TOTAL_SHARE = 0.005
+# A search takes that noise for a difference between paths, so it gets no more than the costs' own
+# rounding adds. This is the share if their LSB were 1.
+_SHARE_AN_LSB = 32
 # Under the Hann window, an offset reads as 5/3 of its power.
 _OFFSET_WEIGHT = 5 / 3
 
@@ -48,7 +51,8 @@ class NoiseModel:
         # An error that follows a slow input can fall on any one frequency of the band.
         self._tonal = (gains(nodes) * band.gain(nodes)[:, None] ** 2).max(axis=0) / allowance
         nodes, weights = band_rule(cifb.ntf)
-        total_allowance = _TOTAL_SHARE * power_gain(cifb.ntf) / 12
+        share = _SHARE_AN_LSB * 4.0**-layout.cost_fraction if layout.look_ahead else _TOTAL_SHARE
+        total_allowance = share * power_gain(cifb.ntf) / 12
         self._total = weights @ gains(nodes) / total_allowance
         # An offset is held small whatever the weight, and far less so where it is out of the band.
         for_offset = total_allowance if band.low else allowance / _OFFSET_WEIGHT

@@ -8,6 +8,7 @@ from ....synth.modulator.problem import Problem
 from ..figures import input_noise
 from ..goals import band_of, criteria_of
 from ..keys import ModulatorSpec
+from ..look_ahead.choices import search_of
 from .cheap_zeros import cheap_zeros
 from .figures import NEGLIGIBLE_SHARE, quantiser_noise
 from .records import CifbDesign
@@ -41,8 +42,9 @@ def problem_of(spec: ModulatorSpec, order: int) -> Problem:
     return Problem(order, band, spec.objective, criteria, zeros=zeros)
 
 
-def with_input_bits(design: CifbDesign) -> CifbDesign:
-    spec = design.spec
+def design_of(spec: ModulatorSpec, ntf: Transfer) -> CifbDesign:
+    """With what the spec leaves open filled in."""
+    design = CifbDesign(spec, ntf, depth=spec.look_ahead and search_of(spec.look_ahead.paths).depth)
     if spec.hardware.input_bits:
         return design
     allowed = NEGLIGIBLE_SHARE * quantiser_noise(design)

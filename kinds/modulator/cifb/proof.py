@@ -30,6 +30,8 @@ def _through_the_correction(graph: Graph, safe: float) -> float | None:
 
 def proved_input(graph: Graph, levels: int, dither_span: float) -> float | None:
     """The safe input in full scale, rounded down to three places. None without a proof."""
+    if graph.lanes > 1:  # a search may take a code that is not the nearest
+        return None
     if (loop := second_of(graph)) is not graph:
         safe = proved_input(loop, levels, dither_span)
         return safe and _through_the_correction(graph, safe)

@@ -9,6 +9,7 @@ from ....datapath.graph import Graph
 from ....model.band import Band
 from ....model.criteria import Criterion, peak_bound, power_bound
 from ....model.dither import TRIANGULAR
+from ....model.look_ahead import MAX_DEPTH, PathSearch
 from ....model.pulse_correction import Correction
 from ....model.transfer import Transfer
 from ...design import At, Design, FixedPoint
@@ -69,6 +70,7 @@ class CifbDesign(Design[ModulatorSpec, FixedCifb]):
     ntf: Annotated[Transfer, At("transfer")]
     searched: Annotated[Searched | None, At("search")] = None
     correction: Correction | None = None  # of a PWM's pulses
+    depth: Annotated[int | None, At("look_ahead_depth")] = None  # the codes that a path remembers
 
     def validate(self) -> None:
         if len(self.ntf.zeros) != self.order or self.spec.order not in ("minimum", self.order):
@@ -80,12 +82,23 @@ class CifbDesign(Design[ModulatorSpec, FixedCifb]):
             raise ValueError("correction is given, but the output is no PWM")
         if self.fixed and bool(self.correction) != (LINK in self.fixed.graph.probes):
             raise ValueError("correction is not that of fixed.graph")
+        paths = self.spec.look_ahead.paths if self.spec.look_ahead else 1
+        if (paths > 1) != (1 < (self.depth or 0) <= MAX_DEPTH):
+            raise ValueError("look_ahead_depth is not that of the spec")
+        if self.fixed and self.fixed.graph.lanes != paths:
+            raise ValueError("fixed.graph has not the spec's paths")
         if self.fixed and self.spec.ratio != (self.fixed.stream.ratio if self.fixed.stream else 0):
             raise ValueError("fixed.stream is not that of the spec")
 
     @cached_property
     def band(self) -> Band:
         return band_of(self.spec)
+
+    @property
+    def look_ahead(self) -> PathSearch | None:
+        """None unless it looks ahead."""
+        table = self.spec.look_ahead
+        return PathSearch(table.paths, self.depth) if table and self.depth else None
 
     @property
     def order(self) -> int:
@@ -108,13 +121,14 @@ class CifbDesign(Design[ModulatorSpec, FixedCifb]):
 
     @property
     def latency(self) -> int:
-        """The samples by which the correction delays the signal."""
-        return self.correction.latency if self.correction else 0
+        """The samples by which the correction or the search delays the signal."""
+        delaying = self.correction or self.look_ahead
+        return delaying.latency if delaying else 0
 
     @property
     def io(self) -> dict[str, int | float]:
         own = {"output_bits": (self.levels - 1 - self.spec.margin).bit_length()}
         timing = {"clocks_per_sample": self.fixed.graph.clocks if self.fixed else 1}
-        if self.spec.pin.stage == "pwm":
+        if self.spec.pin.stage == "pwm" or self.look_ahead:
             timing["latency"] = self.latency
         return input_io(self.input_bits) | levels_io(self.levels) | own | timing

@@ -4,6 +4,7 @@ from ....datapath.chain import second_of
 from ....datapath.fixed_loop import RoundedInput, fixed_loops
 from ....datapath.graph import Graph
 from ....model.dither import SPANS, TRIANGULAR
+from ....model.look_ahead import LookAheadLoop
 from ....model.loop import FloatLoop, LoopFactory
 from ....model.pcm import PcmFront, flat_edge
 from ....model.spectrum import ToneBench
@@ -19,8 +20,10 @@ _DITHER_RANGE_COST = 0.1
 _QUIETEST_SHARE = 0.1
 
 
-def float_loop(design: CifbDesign, dither_span: float) -> FloatLoop:
+def float_loop(design: CifbDesign, dither_span: float) -> FloatLoop | LookAheadLoop:
     spec = design.spec
+    if design.look_ahead:
+        return LookAheadLoop(design.ntf, spec.levels, design.look_ahead, floating_stf(design))
     return FloatLoop(design.ntf, spec.levels, floating_stf(design), dither_span, spec.margin)
 
 

@@ -8,6 +8,7 @@ from ...checks import Check, failures
 from ...progress import Progress
 from ...stored_checks import analysed, stored_figures_check
 from ..checks import false_simulated
+from ..look_ahead.one_path import one_path
 from .checks import design_checks, model_checks
 from .pin import false_pin_figures, pin_checks, simulate_floating, with_pin_figures
 from .records import CifbDesign, FixedCifb
@@ -29,8 +30,9 @@ def _stated_figures_check(stated: FixedCifb, found: FixedCifb, band: Band) -> Ch
     if found.simulated.stable_input < stated.simulated.stable_input:
         wrong.append("the loop overloads at fixed.simulated.stable_input")
     # A register may have more bits than its integrator's range, to show that it has left it.
-    ranges = {x.operands[0]: x.params[0] for x in stated.loop.nodes if x.op is Op.OUTSIDE}
-    words = [(ranges.get(x, x.width), x.fraction) for x in stated.loop.registers]
+    loop = one_path(stated.loop)
+    ranges = {x.operands[0]: x.params[0] for x in loop.nodes if x.op is Op.OUTSIDE}
+    words = [(ranges.get(x, x.width), x.fraction) for x in loop.registers]
     if [(stage.bits, stage.fraction) for stage in stated.integrators] != words[
         : len(stated.ntf.poles)
     ]:

@@ -8,16 +8,19 @@ import numpy as np
 
 from ....datapath.compiled import CompiledGraph
 from ....datapath.fixed_loop import RunawayLimit, to_words
+from ....datapath.graph import Graph
 from ....model.arrays import Floats
 from ....model.band import Band
 from ....model.linear import impulse_responses
 from ....model.loop import runaway_error
 from ....model.stimuli import RECORD, stability_stimuli, tone, tone_bin
 from ....model.transfer import delta
+from ..look_ahead.netlist import paths_graph
 from .coefficients import Cifb
+from .integrators import integrator_name
 from .layout import Layout, Stage
 from .machine_words import in_machine_words
-from .netlist import cifb_graph, integrator_name
+from .netlist import cifb_graph
 from .precision import NoiseModel, Stages, fraction_reason, shortest_fractions
 from .proof import proved_input
 
@@ -45,6 +48,10 @@ class WordChoice:
     swing: float
     range_reason: str
     fraction_reason: str
+
+
+def loop_graph(layout: Layout, name: str = "") -> Graph:
+    return (paths_graph if layout.look_ahead else cifb_graph)(layout, name)
 
 
 def _state_responses(cifb: Cifb) -> tuple[Floats, Floats]:
@@ -76,10 +83,11 @@ def _top(limit: float) -> int:
 
 def _swings(layout: Layout, runs: Iterable[Iterator[Floats]]) -> Floats:
     """Each integrator's largest magnitude, over the runs that stay stable."""
-    graph = cifb_graph(layout)
+    graph = loop_graph(layout)
     by_name = {node.name: node for node in graph.registers}
     states = [by_name[integrator_name(index)] for index in range(layout.cifb.order)]
-    compiled = CompiledGraph(graph, [graph.overload, graph.quantiser_input, *states])
+    watched = [graph.overload, graph.quantiser_input, *states]
+    compiled = CompiledGraph(graph, [node.first_lane for node in watched])
     limit = RunawayLimit(graph, layout.cifb.ntf, layout.levels)
     largest = np.zeros(len(states))
     for blocks in runs:
