@@ -55,19 +55,25 @@ class Statements:
         self._names = {node: port for port, node in graph.inputs.items()}
         self._names |= {x: f"state->{x.name}" for x in graph.registers if x not in self.copied}
 
+    def bits(self, node: Node) -> int:
+        return word_bits(node)
+
+    def type(self, node: Node) -> str:
+        return f"int{self.bits(node)}_t"
+
     def read(self, node: Node, bits: int | None = None) -> str:
         """The node's value, converted if `bits` is given and is not its own size."""
         node = _source(node)
         if node.op is Op.CONSTANT:
             return literal(node.low)
         text = self._names.get(node, node.name)
-        return text if bits in (None, word_bits(node)) else f"(int{bits}_t){text}"
+        return text if bits in (None, self.bits(node)) else f"(int{bits}_t){text}"
 
     def _call(self, helper: str, result: Node, operand: Node, *arguments: int) -> list[str]:
-        bits = word_bits(operand)
+        bits = self.bits(operand)
         self.helpers.add((helper, bits))
         listed = ", ".join([self.read(operand), *map(literal, arguments)])
-        cast = f"({c_type(result)})" if word_bits(result) != bits else ""
+        cast = f"({self.type(result)})" if self.bits(result) != bits else ""
         return [f"{cast}{helper}{bits}({listed})"]
 
     def _sum(self, node: Node) -> list[str]:
@@ -77,30 +83,30 @@ class Statements:
                 weight *= operand.low
                 text = literal(abs(weight))
                 if not pieces:
-                    text = f"INT{word_bits(node)}_C({abs(weight)})"
+                    text = f"INT{self.bits(node)}_C({abs(weight)})"
             else:
                 # A multiply, since shifting a negative value left is undefined.
-                text = self.read(operand, word_bits(node))
+                text = self.read(operand, self.bits(node))
                 text += f" * {literal(abs(weight))}" if abs(weight) != 1 else ""
             pieces.append(f"{'-' if weight < 0 else '+'} {text}")
         first = pieces[0]
         return [first[2:] if first[0] == "+" else f"-{first[2:]}", *pieces[1:]]
 
     def expression(self, node: Node) -> list[str]:
-        x, p, bits = node.operands, node.params, word_bits(node)
+        x, p, bits = node.operands, node.params, self.bits(node)
         match node.op:
             case Op.SUM | Op.MULTIPLY:
                 return self._sum(node)
             case Op.PRODUCT:
                 return [f"{self.read(x[0], bits)} * {self.read(x[1], bits)}"]
             case Op.FLOOR:
-                return self._call("shift_down", node, x[0], min(p[0], word_bits(x[0]) - 1))
+                return self._call("shift_down", node, x[0], min(p[0], self.bits(x[0]) - 1))
             case Op.CLAMP:
                 return self._call("clamp", node, x[0], *node.range)
             case Op.FIELD:
                 source = f"({self.read(x[0])} >> {p[0]})" if p[0] else self.read(x[0])
                 masked = f"{source} & {literal(node.high)}"
-                return [masked if bits == word_bits(x[0]) else f"({c_type(node)})({masked})"]
+                return [masked if bits == self.bits(x[0]) else f"({self.type(node)})({masked})"]
             case Op.XOR:
                 return [f"{self.read(x[0])} ^ {self.read(x[1])}"]
             case Op.AT_LEAST:
@@ -115,7 +121,7 @@ class Statements:
             case Op.SELECT:
                 return [self.read(x[0]), f"? {self.read(x[1], bits)}", f": {self.read(x[2], bits)}"]
             case Op.TABLE:
-                cast = f"({c_type(node)})" if table_of(node)["bits"] > bits else ""
+                cast = f"({self.type(node)})" if table_of(node)["bits"] > bits else ""
                 return [f"{cast}{node.name}_table[{self.read(x[0])}]"]
             case Op.NARROW | Op.WIDEN | Op.ALIAS:
                 return [self.read(x[0], bits)]
@@ -125,7 +131,7 @@ class Statements:
                 raise ValueError(f"{node.name} needs lanes")
 
     def lines(self, node: Node) -> list[str]:
-        start = f"const {c_type(node)} {node.name} ="
+        start = f"const {self.type(node)} {node.name} ="
         return commented_statement(start, self.expression(node), f"/* {signal_comment(node)} */")
 
     def group(self, nodes: list[Node]) -> list[str]:

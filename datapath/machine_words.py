@@ -5,7 +5,7 @@ from .graph import Graph
 from .node import Node, Op
 
 
-def word_bits(node: Node) -> int:
+def word_bits(node: Node, may_be_short: bool = False) -> int:
     """The size of the node's C type, which also holds every partial sum on the way to it."""
     node, low, high = node.origin, 0, 0
     reach = max(node.high, ~node.low)
@@ -16,7 +16,7 @@ def word_bits(node: Node) -> int:
             reach = max(reach, high, ~low, abs(weight), *map(abs, ends))
     if reach >= 2**63:
         raise OverflowError(f"{node.name} does not fit 64 bits")
-    return 32 if reach < 2**31 else 64
+    return 16 if may_be_short and reach < 2**15 else 32 if reach < 2**31 else 64
 
 
 def _shift(cpu: Cpu, places: int) -> float:

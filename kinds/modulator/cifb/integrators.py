@@ -74,7 +74,8 @@ class Integrators:
             f"({describe_digits(abs(term.factor))}) {signal}",
         )
         # A processor's factor can be at the scale of its sum, which saves a shift.
-        fraction = max(term.fraction, stage.fraction) if self.layout.cpu else term.fraction
+        is_scaled = self.layout.cpu or (self.layout.look_ahead and term.role is Role.OUTPUT)
+        fraction = max(term.fraction, stage.fraction) if is_scaled else term.fraction
         if term.role is Role.OUTPUT and self.layout.levels == 2:
             high, low = (build.constant(-term.factor * v, fraction) for v in (0.5, -0.5))
             return -build.select(name, self.code, high, low, note)
