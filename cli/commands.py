@@ -78,7 +78,7 @@ def main() -> None:
 @click.option("-o", "--output", type=_PATH, metavar="FILE", help="[default: KIND.toml]")
 @_json
 def new(kind: str, output: Path | None) -> None:
-    """Write a commented spec to start from: modulator, quantizer, network, class-d or filter."""
+    """Write a commented spec: modulator, dsd, quantizer, network, class-d or filter."""
     from .. import flow
     from . import display
 
@@ -161,6 +161,12 @@ def verify(folder: Path) -> None:
     metavar="A,B",
     help="The channels to run, by number from 1 or by heading.  [default: all but the times]",
 )
+@click.option(
+    "--dsd",
+    type=int,
+    metavar="64|128|256",
+    help="A DSF's rate, in times 44.1 kHz.  [default: the design's]",
+)
 @_json
 def run(
     folder: Path,
@@ -170,6 +176,7 @@ def run(
     gain: float | None,
     words: bool,
     columns: str | None,
+    dsd: int | None,
 ) -> None:
     """Pass audio, a table (CSV, TXT) or an array (NPY, MAT) through the design in DIR.
 
@@ -180,7 +187,7 @@ def run(
     from . import display
 
     with display.progress_display() as progress:
-        options = {"engine": engine, "gain": gain, "words": words, "columns": columns}
+        options = {"engine": engine, "gain": gain, "words": words, "columns": columns, "dsd": dsd}
         result = flow.run(folder, source, output, **options, progress=progress)
     display.show(result, display.run_lines(result, output))
 

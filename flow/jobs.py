@@ -116,6 +116,7 @@ def run(
     gain: float | None = None,
     words: bool = False,
     columns: Sequence[int | str] | str | None = None,
+    dsd: int | None = None,
     progress: Progress = silent,
 ) -> "RunResult":
     """Passes audio, a table or an array through an engine, as the `run` command does."""
@@ -124,7 +125,8 @@ def run(
 
     if isinstance(columns, str | int):
         columns = [each.strip() for each in str(columns).split(",")]
-    request = RunRequest(Path(folder), Path(source), Path(output), engine, gain, words, columns)
+    paths = Path(folder), Path(source), Path(output)
+    request = RunRequest(*paths, engine, gain, words, columns, dsd)
     return run_file(stored, request, progress)
 
 

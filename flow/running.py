@@ -1,7 +1,9 @@
 """Passes a file through an engine, a block at a time."""
 
 import math
+import os
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,17 +22,21 @@ from ..spec.errors import InputError
 from .engine import check_engine, started
 from .folder import replacing
 from .streams.audio import rates_for
+from .streams.dsf import CD_RATE, DSD_MULTIPLES, write_dsf
 from .streams.margins import Margins, with_margins
 from .streams.pins import through_pins
 from .streams.plan import OUTPUT_SUFFIXES, Rates, audio_frames, checked, true_peak
 from .streams.resampling import cut_out, resampled
-from .streams.sinks import write_audio, write_csv, write_dsf, write_npy, write_pcm
+from .streams.sinks import write_audio, write_csv, write_npy, write_pcm
 from .streams.source import Reading, Source, check_inputs
 from .streams.sources import open_source
+from .streams.timing import held_for_longer, read_ahead, without_the_first
 
 # Samples at a time, at the core's rate. The slow simulators get fewer, to show progress.
 _BLOCK = 65536
 _SLOW_BLOCKS = {"icarus": 8192, "myhdl": 256}
+# MyHDL simulates one block at a time, and Icarus's channels share their files.
+_ONE_AT_A_TIME = ("icarus", "myhdl")
 _GAINS = (1e-6, 1e6)
 BRIDGE = "bridge"
 
@@ -44,6 +50,7 @@ class RunRequest:
     gain: float | None
     words: bool
     columns: Sequence[int | str] | None
+    dsd: int | None = None
 
 
 @dataclass(frozen=True)
@@ -85,11 +92,38 @@ def _check(request: RunRequest) -> None:
         )
     if output.exists() and request.source.exists() and output.samefile(request.source):
         raise InputError(f"{output}: is the input, which would be lost. Choose another with -o.")
+    if request.dsd is not None and request.dsd not in DSD_MULTIPLES:
+        raise InputError(
+            f"--dsd is {request.dsd}, but it must be one of {', '.join(map(str, DSD_MULTIPLES))}: "
+            "the rate in times 44.1 kHz. Try 128."
+        )
+    if request.dsd and output.suffix.lower() != ".dsf":
+        raise InputError(
+            f"{output}: --dsd sets the rate of a DSF file. Write .dsf, or leave it out."
+        )
     if request.gain is not None and not _GAINS[0] <= request.gain <= _GAINS[1]:
         raise InputError(
             f"--gain is {request.gain:g}, but it must be a factor from {_GAINS[0]:g} to "
             f"{_GAINS[1]:g}, not a level in dB. Try 0.5."
         )
+
+
+def _opened(
+    design: AnyDesign,
+    playback: Playback,
+    request: RunRequest,
+    name: str,
+    count: int,
+    stack: ExitStack,
+) -> tuple[str, list[Channel]]:
+    """What runs, and each channel of it."""
+    if name == BRIDGE and (stage := structure_of(design.spec).power_stage(design)):
+        return stage.channels(request.folder, count, stack)
+    if design.graph is None or name == "float":
+        return "the floating model", [playback.new_float_loop().process for _ in range(count)]
+    (label, open_channel), bits = started(design, request.folder, name, stack), design.input_bits
+    streams = [stack.enter_context(open_channel()) for _ in range(count)]
+    return label, [lambda x, stream=stream: stream(to_words(x, bits)) for stream in streams]
 
 
 class _Channels:
@@ -106,22 +140,15 @@ class _Channels:
     ) -> None:
         self.samples = self.overloads = self.clipped = 0
         self.block = _SLOW_BLOCKS.get(name, _BLOCK)
-        graph, bits = design.graph, design.input_bits
-        self._loops: list[Channel]
-        if name == BRIDGE and (stage := structure_of(design.spec).power_stage(design)):
-            self.label, self._loops = stage.channels(request.folder, count, stack)
-            return
-        if graph is None or name == "float":
-            self.label = "the floating model"
-            self._loops = [playback.new_float_loop().process for _ in range(count)]
-            return
-        self.label, open_channel = started(design, request.folder, name, stack)
-        streams = [stack.enter_context(open_channel()) for _ in range(count)]
-        self._loops = [lambda x, stream=stream: stream(to_words(x, bits)) for stream in streams]
+        self.label, self._loops = _opened(design, playback, request, name, count, stack)
+        # Entered after the engines, so that its threads end before they do.
+        threads = 1 if name in _ONE_AT_A_TIME else min(count + 1, os.cpu_count() or 1)
+        self.pool = stack.enter_context(ThreadPoolExecutor(threads))
 
     def process(self, block: Floats) -> NDArray[Any]:
         shares = block.T if len(self._loops) == block.shape[1] else [block]
-        results = [loop(share) for loop, share in zip(self._loops, shares, strict=True)]
+        jobs = [self.pool.submit(*each) for each in zip(self._loops, shares, strict=True)]
+        results = [job.result() for job in jobs]
         self.samples += len(block)
         self.overloads += sum(overloads for _, overloads in results)
         self.clipped += int(np.count_nonzero(np.abs(block) > 1))
@@ -129,13 +156,14 @@ class _Channels:
 
 
 def _codes(
-    source: Source, rates: Rates, gain: float, channels: _Channels, progress: Progress
+    source: Source, rates: Rates, gain: float, channels: _Channels, more: int, progress: Progress
 ) -> Iterator[NDArray[Any]]:
+    """It runs for `more` samples past the source's end."""
     ratio = rates.upward[-1] / rates.upward[0] if source.audio_rate else 1
     blocks = source.read(max(int(_BLOCK / ratio), 1))
     if source.audio_rate:
         blocks = resampled(blocks, rates.upward, source.channels)
-    for block in blocks:
+    for block in read_ahead(held_for_longer(blocks, more), channels.pool):
         for start in range(0, len(block), channels.block):
             yield channels.process(gain * block[start : start + channels.block])
             progress("Running", min(channels.samples / (ratio * source.frames), 1))
@@ -145,9 +173,10 @@ def _heard(
     design: AnyDesign, playback: Playback, codes: Iterator[NDArray[Any]], channels: int
 ) -> Iterator[Floats]:
     if pin := playback.format.pin:
-        return through_pins(codes, pin, channels, playback.format.latency)
-    offset, lsb = design.io["output_offset"], design.io["output_lsb"]
-    return (offset + block * lsb for block in codes)
+        values = through_pins(codes, pin, channels)
+    else:
+        values = (design.io["output_offset"] + x * design.io["output_lsb"] for x in codes)
+    return without_the_first(values, playback.format.latency)
 
 
 def _notes(
@@ -162,8 +191,8 @@ def _notes(
         )
     if channels.clipped:
         yield f"{channels.clipped:,} samples passed full scale, and were held to it. Lower --gain."
-    if suffix == ".dsf" and rates.modulator and rates.modulator % 44_100:
-        yield "Many DSD players need a multiple of 44.1 kHz, such as sample_rate = 2_822_400."
+    if suffix == ".dsf" and rates.modulator and rates.modulator % CD_RATE:
+        yield "Many DSD players need a multiple of 44.1 kHz, such as --dsd 64 gives."
 
 
 def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunResult:
@@ -181,7 +210,7 @@ def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunR
     )
     with ExitStack() as stack:
         source = checked(stack.enter_context(open_source(request.source, reading)))
-        rates, margins = rates_for(playback, source, request.output), Margins(source)
+        rates, margins = rates_for(playback, source, request.output, request.dsd), Margins(source)
         check_inputs(source, playback.inputs)
         pcm_bits = playback.format.pcm_bits
         if request.output.suffix.lower() == ".wav" and not pcm_bits:
@@ -194,14 +223,17 @@ def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunR
         gain = request.gain or 1.0
         if request.gain is None and source.audio_rate:
             gain = playback.audio_gain(peak)
-        codes = _codes(margins.source, rates, gain, channels, progress)
+        # A DSF is in time with its input, and whole, so that tracks join with no gap.
+        late = playback.format.latency if path.suffix.lower() == ".dsf" else 0
+        codes = _codes(margins.source, rates, gain, channels, late, progress)
         match path.suffix.lower():
             case ".csv":
                 write_csv(path, codes)
             case ".npy":
                 write_npy(path, codes, source.channels)
             case ".dsf":
-                write_dsf(path, codes, round(rates.upward[-1]), source.channels)
+                in_time = without_the_first(codes, late)
+                write_dsf(path, in_time, round(rates.upward[-1]), source.speakers)
             case _ if pcm_bits:
                 write_pcm(path, codes, round(rates.upward[-1]), source.channels, pcm_bits)
             case _:
@@ -225,7 +257,7 @@ def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunR
     return RunResult(
         channels.label,
         source.channels,
-        channels.samples - 2 * margins.core_samples,
+        channels.samples - 2 * margins.core_samples - late,
         rates.modulator,
         gain,
         channels.overloads,

@@ -15,6 +15,8 @@ from .stimuli import LONG_TEST, RECORD, SETTLE, carrier, repeated, stability_sti
 
 # Overloads thin out gradually below the edge, so a level that only just passed is not claimed.
 EDGE_MARGIN = 0.03
+# They thin out more slowly with a search: about tenfold for each 0.02.
+SEARCH_EDGE_MARGIN = 0.06
 _SHORT_TEST_OPTIMISM = 0.05
 _NEAR, _HIGHEST = (-0.005, 0.015), 0.995
 
@@ -77,8 +79,10 @@ def estimated_stable_input(new_loop: LoopFactory, band: Band) -> float:
     return max(round(optimistic_stable_input(new_loop, band) - _SHORT_TEST_OPTIMISM, 2), 0)
 
 
-def stable_input(new_loop: LoopFactory, band: Band, wanted: float | None = None) -> float:
-    """The MSA as it is stated: it passes the long test, EDGE_MARGIN below the largest that does.
+def stable_input(
+    new_loop: LoopFactory, band: Band, wanted: float | None = None, margin: float = EDGE_MARGIN
+) -> float:
+    """The MSA as it is stated: it passes the long test, `margin` below the largest that does.
 
     `wanted` is taken instead if it is larger and passes. The result is 0 if nothing does.
     """
@@ -89,7 +93,10 @@ def stable_input(new_loop: LoopFactory, band: Band, wanted: float | None = None)
         return max(hundredths, 0)
 
     edge = walk_down(round(100 * optimistic_stable_input(new_loop, band)))
-    found = walk_down(edge - round(100 * EDGE_MARGIN)) / 100
+    highest = edge - round(100 * margin)
+    if wanted is not None and highest / 100 < wanted:
+        return wanted if is_stable(new_loop, wanted, band) else walk_down(highest) / 100
+    found = walk_down(highest) / 100
     if wanted is not None and found < wanted and is_stable(new_loop, wanted, band):
         return wanted
     return found

@@ -1,11 +1,12 @@
 """The rates at which a design plays a file."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ...kinds.playback import AudioFormat, Playback
 from ...spec.errors import InputError
+from .dsf import CD_RATE, DSD_RATES, layout_for
 from .plan import Rates, audio_frames
-from .sinks import DSD_RATES
 from .source import Source
 
 _MAX_WAV_BYTES = 2**32 - 2**10
@@ -14,12 +15,13 @@ _MAX_RATIO = 4096
 _MAX_FLAC_RATE = 655_350
 
 
-def rates_for(playback: Playback, source: Source, output: Path) -> Rates:
-    """Refuses files that cannot be run."""
+def rates_for(playback: Playback, source: Source, output: Path, dsd: int | None = None) -> Rates:
+    """Refuses files that cannot be run. `dsd` replaces the design's rate, in times 44.1 kHz."""
     if playback.refusal:
         raise InputError(f"{source.path}: {playback.refusal}")
     if not playback.full_scales:
-        return _audio_rates(playback.format, source, output)
+        rate = dsd * CD_RATE if dsd else playback.format.sample_rate
+        return _audio_rates(replace(playback.format, sample_rate=rate), source, output)
     if source.is_audio or output.suffix.lower() not in (".csv", ".npy"):
         raise InputError(
             f"{source.path if source.is_audio else output}: this design's signal is in the "
@@ -76,10 +78,14 @@ def _check_dsf(spec: AudioFormat, source: Source, output: Path, rate: float) -> 
     elif rate not in DSD_RATES:
         cause = (
             f"the modulator runs at {rate:.0f} Hz, which is no DSD rate. "
-            "Set sample_rate to 2_822_400, or that times 2, 4, 8 or 16"
+            "Set sample_rate to 2_822_400, or that times 2, 4, 8 or 16, or give --dsd 64"
         )
-    elif source.channels > 2:
-        cause = f"DSF is written as mono or stereo, not {source.channels} channels. Split the input"
+    elif not layout_for(source.speakers):
+        found = " ".join(source.speakers) or f"{source.channels} channels"
+        cause = (
+            f"DSF holds mono, stereo, quad and the usual layouts up to 5.1, but {source.path} has "
+            f"{found}. Pick channels with --columns, in the order L R C LFE Ls Rs"
+        )
     else:
         return
     raise InputError(f"{output}: {cause}.")

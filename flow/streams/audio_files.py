@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import soundfile
 from ...model.arrays import Floats
 from ...spec.errors import InputError
 from .source import Reading, Source, check_channels, picked
+from .speakers import speakers_of
 
 SUFFIXES = (".wav", ".flac", ".aiff", ".aif", ".aifc", ".ogg", ".oga", ".opus", ".mp3")
 SUFFIXES += (".caf", ".au", ".w64", ".rf64", ".wave")
@@ -73,4 +75,7 @@ def audio_source(path: Path, reading: Reading) -> Source:
     cut_short |= _promised_bytes(path) > path.stat().st_size or frames < 0.99 * info.frames
     notes = (f"{path} is shorter than its header says: {frames:,} samples were read.",) * cut_short
     deep = info.subtype in ("PCM_32", "FLOAT", "DOUBLE")
-    return Source(path, len(kept), frames, read, info.samplerate, True, deep, notes=notes)
+    source = Source(path, len(kept), frames, read, info.samplerate, True, deep, notes=notes)
+    if reading.columns is not None:
+        return source
+    return replace(source, marked_speakers=speakers_of(info.channels, info.format, info.extra_info))

@@ -10,14 +10,10 @@ from ...model.arrays import Floats, Words
 from ...model.pin import Pin
 
 
-def through_pins(
-    blocks: Iterable[Words], pin: Pin, channels: int, latency: int
-) -> Iterator[Floats]:
-    """In full scale, and `latency` samples earlier. Each pin has its own jitter."""
+def through_pins(blocks: Iterable[Words], pin: Pin, channels: int) -> Iterator[Floats]:
+    """In full scale. Each pin has its own jitter."""
     played = [
         pin.played(map(itemgetter((slice(None), channel)), copy), seed=channel)
         for channel, copy in enumerate(tee(blocks, channels))
     ]
-    for columns in zip(*played, strict=True):
-        yield np.column_stack(columns)[latency:]
-        latency = max(latency - len(columns[0]), 0)
+    return map(np.column_stack, zip(*played, strict=True))

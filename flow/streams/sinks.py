@@ -1,6 +1,5 @@
-"""Writes blocks of frames by channels as WAV, FLAC, CSV, NPY or DSF."""
+"""Writes blocks of frames by channels as WAV, FLAC, CSV or NPY."""
 
-import struct
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,6 @@ import soundfile
 from numpy.typing import NDArray
 
 from ...model.arrays import Words
-
-DSD_RATES = tuple(base * 64 << octave for octave in range(5) for base in (44_100, 48_000))
-_DSF_BLOCK = 4096  # bytes of one channel
-_DSF_HEADER = 92
 
 
 def write_audio(
@@ -57,39 +52,3 @@ def write_npy(path: Path, blocks: Iterable[Words], channels: int) -> None:
             frames += len(block)
         file.seek(0)
         header(frames)
-
-
-def _dsf_header(rate: int, channels: int, frames: int, data_bytes: int) -> bytes:
-    """Version 1, raw DSD, the first sample in a byte's LSB, and no metadata."""
-    layout = channels  # 1 is mono and 2 is stereo
-    return b"".join(
-        [
-            struct.pack("<4sQQQ", b"DSD ", 28, _DSF_HEADER + data_bytes, 0),
-            struct.pack(
-                "<4sQ6IQ2I", b"fmt ", 52, 1, 0, layout, channels, rate, 1, frames, _DSF_BLOCK, 0
-            ),
-            struct.pack("<4sQ", b"data", 12 + data_bytes),
-        ]
-    )
-
-
-def write_dsf(path: Path, blocks: Iterable[Words], rate: int, channels: int) -> None:
-    """The channels take turns, a block each. The last block is filled with zeros."""
-    span = 8 * _DSF_BLOCK
-
-    def packed(bits: np.ndarray) -> bytes:
-        turns = bits.reshape(-1, span, channels).transpose(0, 2, 1)
-        return np.packbits(turns, axis=-1, bitorder="little").tobytes()
-
-    with path.open("wb") as file:
-        file.seek(_DSF_HEADER)
-        waiting, frames = np.zeros((0, channels), np.uint8), 0
-        for block in blocks:
-            frames += len(block)
-            waiting = np.concatenate([waiting, block.astype(np.uint8)])
-            whole, waiting = np.split(waiting, [len(waiting) // span * span])
-            file.write(packed(whole))
-        file.write(packed(np.pad(waiting, ((0, -len(waiting) % span), (0, 0)))))
-        data_bytes = file.tell() - _DSF_HEADER
-        file.seek(0)
-        file.write(_dsf_header(rate, channels, frames, data_bytes))

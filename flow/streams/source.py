@@ -7,6 +7,7 @@ from pathlib import Path
 from ...model.arrays import Floats
 from ...spec.errors import InputError
 from ...spec.systems import counted
+from .speakers import Speakers, usual_speakers
 
 MAX_CHANNELS = 8
 
@@ -38,6 +39,11 @@ class Source:
     word_bits: int | None = None  # set if the numbers are input words, not parts of full scale
     notes: tuple[str, ...] = ()
     full_scales: tuple[float, ...] = ()
+    marked_speakers: Speakers = ()  # if the file says which they are
+
+    @property
+    def speakers(self) -> Speakers:
+        return self.marked_speakers or usual_speakers(self.channels)
 
 
 def check_channels(path: Path, channels: int) -> None:

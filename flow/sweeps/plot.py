@@ -17,6 +17,7 @@ _LABELS = {
     "levels": "Levels",
     "margin": "Margin, dB or degrees",
     "order": "Order",
+    "clocks_per_sample": "Clocks a sample",
     "state_bits": "Bits of state",
     "cells_estimate": "Logic cells, estimated",
 }

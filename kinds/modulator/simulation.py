@@ -12,7 +12,7 @@ from ...model.loop import LoopFactory
 from ...model.norms import amplitude_db, power_db
 from ...model.pcm import PcmFront, takes_pcm
 from ...model.spectrum import AMPLITUDES, EDGE_SKEW, ToneBench, peak_of
-from ...model.stability import recovery_input, stable_input
+from ...model.stability import EDGE_MARGIN, recovery_input, stable_input
 from ...model.stimuli import LONG_TEST, RECORD, band_bins, tone_bin
 from ...model.transfer import Transfer
 
@@ -84,6 +84,7 @@ def measure(
     cannot_overload: bool = False,
     whole: LoopFactory | None = None,
     front: PcmFront | None = None,
+    edge_margin: float = EDGE_MARGIN,
 ) -> Simulated:
     """Measures all the figures. A loop that is proved never to overload skips the long test.
 
@@ -91,7 +92,7 @@ def measure(
     With a `front`, it must hold for any PCM of that full scale too.
     """
     whole = whole or bench.new_loop
-    stable = 1.0 if cannot_overload else stable_input(whole, bench.band, claimed_input)
+    stable = 1.0 if cannot_overload else stable_input(whole, bench.band, claimed_input, edge_margin)
     stable = _stable_for_pcm(whole, front, stable, claimed_input) if front else stable
     top = max(floating.stable_input if floating else stable, 0.01)
     sweep = bench.sweep(stable)

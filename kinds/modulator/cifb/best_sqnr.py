@@ -70,11 +70,10 @@ class _Order:
     def best(self) -> CifbDesign | None:
         if not (member := self.search.best()):
             return None
-        bench = self._bench(member.ntf)
-        peak, _ = peak_of(bench.sweep(stable_input(bench.new_loop, bench.band, self.top)))
-        return replace(
-            self._design(member.ntf), searched=Searched(member.h2_squared, member.hinf, peak)
-        )
+        design, bench = self._design(member.ntf), self._bench(member.ntf)
+        stable = stable_input(bench.new_loop, bench.band, self.top, design.edge_margin)
+        peak, _ = peak_of(bench.sweep(stable))
+        return replace(design, searched=Searched(member.h2_squared, member.hinf, peak))
 
     def unmet_input(self) -> InfeasibleError:
         family = self.search.family

@@ -9,6 +9,7 @@ from ....model.impulse import proved_by_l1
 from ....model.norms import amplitude_db, gain_limits, in_band_db, peak_gain, power_gain
 from ....model.stimuli import RECORD, tone_bin
 from ....model.transfer import Transfer
+from ....spec.systems import counted
 from ...summary import Summary
 from ..cpu_figures import cpu_cautions, cpu_rows, cpu_share
 from ..figures import (
@@ -158,11 +159,14 @@ def summary(design: CifbDesign) -> Summary:
         )
     if fixed := design.fixed:
         words = ", ".join(str(stage.bits) for stage in fixed.integrators)
-        multipliers = f"{fixed.graph.multipliers} multipliers; " * bool(fixed.graph.multipliers)
+        count = fixed.graph.multipliers
+        multipliers = f"{counted(count, 'multiplier')}; " if count else ""
         hardware = (
             f"Integrators of {words} bits; {fixed.graph.adders} adders; {multipliers}"
             f"{design.input_bits}-bit input"
         )
+        if design.look_ahead:
+            hardware += f"; {fixed.graph.clocks} clocks a sample"
         verdict = f"Verified, for inputs up to {fixed.simulated.stable_input:g} of full scale"
     ntfs = [design.ntf, *([fixed.ntf] if fixed else [])]
     depths = [ntf_figures(design, ntf) for ntf in ntfs]
@@ -172,11 +176,18 @@ def summary(design: CifbDesign) -> Summary:
         at_the_pin = {"stream_sinad_db": min(fixed.stream.figures.sinad_db)} | at_the_pin
     if fixed and (share := cpu_share(design.spec, cycles_a_sample(design))):
         at_the_pin["processor_share"] = share
+    search, timing = design.look_ahead, {}
+    paths = f"; looks {search.latency} samples ahead on {search.paths} paths" if search else ""
+    if search and fixed:
+        timing = {"clocks_per_sample": fixed.graph.clocks}
     return Summary(
-        title(design.spec, design.order, design.band) + pin,
+        title(design.spec, design.order, design.band) + paths + pin,
         _comparison(design, ntfs, depths),
         hardware,
         cautions(design),
         verdict,
-        at_the_pin | headline(fixed.simulated if fixed else None, design.order) | depths[-1],
+        at_the_pin
+        | headline(fixed.simulated if fixed else None, design.order)
+        | depths[-1]
+        | timing,
     )

@@ -27,10 +27,10 @@ def playback(design: CifbDesign, is_floating: bool) -> LoopPlayback:
     def limit() -> float:
         if fixed:
             return (fixed.floating if is_floating else fixed.simulated).stable_input
-        return stable_input(new_loop, design.band)
+        return stable_input(new_loop, design.band, margin=design.edge_margin)
 
     rise = 1.0 if design.spec.center else gain_above_the_tests(design)
-    heard = audio_format(spec := design.spec)
+    heard = replace(audio_format(spec := design.spec), latency=design.latency)
     if spec.pin.is_described:
-        heard = replace(heard, pin=pin_of(spec), pin_text=pin_text(spec), latency=design.latency)
+        heard = replace(heard, pin=pin_of(spec), pin_text=pin_text(spec))
     return LoopPlayback(heard, new_loop, limit, rise)

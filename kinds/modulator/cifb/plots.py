@@ -16,6 +16,8 @@ from ....model.pin_bench import PinBench
 from ....model.root_locus import stable_gains
 from ....model.spectrum import ToneBench
 from ...report.images import FIXED, FLOATING, LIMIT, images, new_figure
+from ..look_ahead.report import paths_figure
+from ..look_ahead.trade import Point
 from ..loop_plots import GREY, LoopPlots, mark_roots
 from ..pin_report import sinad_figure
 from ..spectrum_plots import Model
@@ -126,7 +128,11 @@ class _Plots(LoopPlots):
         return sinad_figure(design.spec, benches, fixed.pin.amplitude if fixed.pin else 0)
 
 
-def plot_images(design: CifbDesign, fixed: FixedCifb) -> dict[str, str]:
+def plot_images(design: CifbDesign, fixed: FixedCifb, by_paths: list[Point]) -> dict[str, str]:
+    def paths() -> Figure:
+        return paths_figure(by_paths, fixed.graph.lanes, fixed.simulated.peak_sqnr_db)
+
     p = _Plots(design, fixed)
+    trade = paths if by_paths else p.trade
     of_the_pin = [p.pin] if fixed.pin else []
-    return images(p.ntf, p.roots, p.locus, p.impulse, p.spectra, p.sqnr, p.trade, *of_the_pin)
+    return images(p.ntf, p.roots, p.locus, p.impulse, p.spectra, p.sqnr, trade, *of_the_pin)

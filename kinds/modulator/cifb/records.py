@@ -11,6 +11,7 @@ from ....model.criteria import Criterion, peak_bound, power_bound
 from ....model.dither import TRIANGULAR
 from ....model.look_ahead import MAX_DEPTH, PathSearch
 from ....model.pulse_correction import Correction
+from ....model.stability import EDGE_MARGIN, SEARCH_EDGE_MARGIN
 from ....model.transfer import Transfer
 from ...design import At, Design, FixedPoint
 from ...ports import input_io, levels_io
@@ -99,6 +100,11 @@ class CifbDesign(Design[ModulatorSpec, FixedCifb]):
         """None unless it looks ahead."""
         table = self.spec.look_ahead
         return PathSearch(table.paths, self.depth) if table and self.depth else None
+
+    @property
+    def edge_margin(self) -> float:
+        """How far its stable input is stated below the largest that passes the long test."""
+        return SEARCH_EDGE_MARGIN if self.look_ahead else EDGE_MARGIN
 
     @property
     def order(self) -> int:

@@ -1,12 +1,20 @@
 """Gathers what a modulator's report shows."""
 
 from ....datapath.fixed_loop import flagging_loops
+from ....model.look_ahead import PathSearch
+from ....model.loop import LoopFactory
+from ....model.transfer import Transfer
+from ....synth.modulator.problem import Problem
 from ...report.page import coefficient_rows, report_page
+from ..look_ahead.keys import LookAhead
+from ..look_ahead.trade import PathTrade, Point
 from ..pin_report import filter_rows
 from .diagram import block_diagram
 from .figures import summary
 from .plots import plot_images
+from .problem import design_of
 from .records import CifbDesign, FixedCifb, Integrator
+from .simulation import floating_loops
 
 
 def _word_row(stage: Integrator) -> dict[str, object]:
@@ -31,7 +39,22 @@ def _coefficient_rows(fixed: FixedCifb) -> list[tuple[str, str, str]]:
     )
 
 
+def _by_paths(design: CifbDesign, fixed: FixedCifb) -> list[Point]:
+    def loops(ntf: Transfer, search: PathSearch | None) -> LoopFactory:
+        table = search and LookAhead(paths=search.paths)
+        spec = design.spec.model_copy(update={"look_ahead": table})
+        return floating_loops(design_of(spec, ntf), 0.0)
+
+    if not design.look_ahead:
+        return []
+    order = design.order + design.order % 2 * design.spec.is_bandpass
+    problem = Problem(order, design.band, "power", ())
+    stable = design.spec.stability.max_input or fixed.simulated.stable_input
+    return PathTrade(problem, loops, design.levels, stable).points(fixed.graph, design.look_ahead)
+
+
 def report_html(design: CifbDesign, fixed: FixedCifb) -> str:
+    by_paths = _by_paths(design, fixed)
     return report_page(
         design,
         summary(design),
@@ -46,7 +69,8 @@ def report_html(design: CifbDesign, fixed: FixedCifb) -> str:
             design.spec, design.band, flagging_loops(fixed.graph), fixed.simulated.stable_input
         ),
         dither_span=fixed.dither_span,
-        plots=plot_images(design, fixed),
+        by_paths=by_paths,
+        plots=plot_images(design, fixed, by_paths),
         words=[_word_row(stage) for stage in fixed.integrators],
         coefficients=_coefficient_rows(fixed),
         diagram=block_diagram(fixed, design.levels, design.band.is_nearer_nyquist),

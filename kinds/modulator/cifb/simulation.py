@@ -81,7 +81,15 @@ def simulate(
         _QUIETEST_SHARE * expected_noise(design),
     )
     found = measure(
-        bench, stf, claimed_input, floor, bins, floating, whole=whole, front=pcm_front(design)
+        bench,
+        stf,
+        claimed_input,
+        floor,
+        bins,
+        floating,
+        whole=whole,
+        front=pcm_front(design),
+        edge_margin=design.edge_margin,
     )
     if not design.spec.pin.assumes_a_skew:
         return found

@@ -14,7 +14,7 @@ from ...stored_checks import analysed
 from ...structure import Stimulus
 from ..audio import audio_ramp, audio_rate
 from ..stage.checks import output_checks, output_module, pop_check
-from ..stage.cores import Channel, pulse_core, ramp_core, ramp_within
+from ..stage.cores import Channel, output_ticks, pulse_core, ramp_core, ramp_within
 from ..stage.pulses import pulse_graph
 from .records import CifbDesign, FixedCifb
 
@@ -24,7 +24,9 @@ _RECORD = 2**14
 def with_stage(design: CifbDesign, fixed: FixedCifb) -> FixedCifb:
     spec, output = design.spec, design.spec.pin
     if (ticks := output.ticks(spec.levels)) > 1:
-        pulses = pulse_graph(spec.levels, ticks, output.is_centred, f"{spec.name}_pin")
+        stretch = output_ticks(spec, fixed.graph) // ticks
+        ticks *= stretch
+        pulses = pulse_graph(spec.levels, ticks, output.is_centred, f"{spec.name}_pin", stretch)
         fixed = replace(fixed, pulse_graph=pulses)
     if (ticks > 1 or spec.stream) and (ramp := audio_ramp(spec, design.band, output)):
         fixed = replace(fixed, ramp_graph=ramp_within(ramp, ticks - fixed.graph.clocks, spec.name))
@@ -51,7 +53,8 @@ def _stimulus(graph: Graph) -> Stimulus:
 def stage_cores(design: CifbDesign) -> list[tuple[Core, Stimulus]]:
     spec, ramp, pulses = design.spec, design.built.ramp_graph, design.built.pulse_graph
     cores = [ramp_core(spec.name, ramp)] if ramp else []
-    cores += [pulse_core(spec.name, pulses, spec.pin.ticks(spec.levels))] if pulses else []
+    ticks = output_ticks(spec, design.built.graph)
+    cores += [pulse_core(spec.name, pulses, ticks)] if pulses else []
     return [(core, _stimulus(core.graph)) for core in cores]
 
 

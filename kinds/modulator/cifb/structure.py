@@ -25,9 +25,10 @@ if TYPE_CHECKING:
 
 def _output_meaning(design: CifbDesign) -> str:
     spec = design.spec
+    late = f", {design.latency} samples late" if design.latency else ""
     if spec.pin.stage != "pwm":
-        return code_meaning(spec.levels)
-    steps, late = spec.levels - 1, f", {design.latency} samples late" * bool(design.latency)
+        return code_meaning(spec.levels) + late
+    steps = spec.levels - 1
     limits = f"from {spec.margin} to {steps - spec.margin}"
     return f"the high time, {limits}, of the {steps} steps of a period{late}"
 

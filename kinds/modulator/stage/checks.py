@@ -22,7 +22,7 @@ from ...summary import hertz
 from ..keys import ModulatorSpec
 from ..pin_figures import pin_text
 from . import TEMPLATES
-from .cores import Channel
+from .cores import Channel, output_ticks
 from .ramp import SILENCE, ramped, rise_of
 
 _QUIETER_DB = 12.0
@@ -31,7 +31,7 @@ _REST, _MOST_PLAYED_TICKS = 8, 2**21
 
 
 def output_module(spec: ModulatorSpec, channel: Channel, pulses: Graph) -> str:
-    ticks = spec.pin.ticks(spec.levels)
+    ticks = output_ticks(spec, channel.core)
     return render(
         TEMPLATES / "output.v.j2",
         channel=channel,
@@ -84,7 +84,7 @@ def output_checks(
     spec: ModulatorSpec, channel: Channel, amplitude: float, folder: Path
 ) -> list[Check]:
     """`NAME_output` as it lies on disk, against the pin's model on every tick."""
-    name, ticks, bits = spec.name, spec.pin.ticks(spec.levels), channel.core.input.width
+    name, ticks, bits = spec.name, output_ticks(spec, channel.core), channel.core.input.width
     part = min(max(_MOST_PLAYED_TICKS // ticks // 64, 2) * 8, 256)
     varied = to_words(varied_samples(amplitude, part, seed=4), bits)
     words, play, codes = _session(channel, varied, 4 * part if channel.ramp else 0)

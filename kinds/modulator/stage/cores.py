@@ -1,11 +1,13 @@
 """The ramp and the pulses as cores of their own, with the words above their code."""
 
+import math
 from dataclasses import dataclass, replace
 
 from ....codegen.rendering import Core
 from ....datapath.graph import Graph
 from ....datapath.pipeline import useful_clocks
 from ...summary import wrapped
+from ..keys import ModulatorSpec
 from .ramp import SILENCE, Ramp
 
 
@@ -45,6 +47,12 @@ def ramp_within(ramp: Ramp, clocks: int, name: str) -> Graph:
     """Its logic is spread over as many of the `clocks` as make it faster."""
     graph = ramp.graph(f"{name}_ramp")
     return replace(graph, clocks=useful_clocks(graph, clocks))
+
+
+def output_ticks(spec: ModulatorSpec, core: Graph) -> int:
+    """The clocks of `NAME_output` in a sample: the pin's ticks, times what a slow core needs."""
+    ticks = spec.pin.ticks(spec.levels)
+    return ticks * math.ceil((core.clocks + 1) / ticks)
 
 
 @dataclass(frozen=True)

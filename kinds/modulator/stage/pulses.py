@@ -4,8 +4,10 @@ from ....datapath.builder import Builder
 from ....datapath.graph import Graph
 
 
-def pulse_graph(levels: int, ticks: int, is_centred: bool, name: str = "") -> Graph:
-    """A code is high for one tick of the period's `ticks`, or for two if it is centred."""
+def pulse_graph(
+    levels: int, ticks: int, is_centred: bool, name: str = "", stretch: int = 1
+) -> Graph:
+    """A code is high for `stretch` of the period's `ticks`, or for twice that if it is centred."""
     build, bits, code_bits = Builder(name), (ticks - 1).bit_length(), (levels - 1).bit_length()
     given = build.input("in_data", code_bits + 1, 0)
     zero, one = build.constant(0), build.constant(1)
@@ -15,9 +17,10 @@ def pulse_graph(levels: int, ticks: int, is_centred: bool, name: str = "") -> Gr
     later = build.low_bits("later", build.add("later_sum", [tick, one]), bits)
     build.update(tick, build.select("tick_next", takes, zero, later))
     code, middle = build.low_bits("code", given, code_bits), build.constant(ticks // 2 * is_centred)
-    span = f"{ticks // 2} - code <= t < {ticks // 2} + code" if is_centred else "t < code"
+    width = f"{stretch} code" if stretch > 1 else "code"
+    span = f"{ticks // 2} - {width} <= t < {ticks // 2} + {width}" if is_centred else f"t < {width}"
     build.begin("The pulse", f"pin = 1 while {span}")
-    passed = []
+    code, passed = build.multiply("width", code, stretch), []
     for edge, offset in (("rise", -code), ("fall", code))[not is_centred :]:
         planned = build.add(f"{edge}_next", [middle, offset])
         low, high = planned.node.range
