@@ -6,6 +6,7 @@ Usage: logic.py [FOLDER], where builds that are already in FOLDER are used as th
 import statistics
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ from noiseshaper.model.switching import noise_near
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 SEEDS = (1, 2, 3)
+DEVICES = {"ice40": "--up5k --package sg48", "ecp5": "--25k --package CABGA381"}
 # With its input in a register, so that the paths from there are timed.
 TOP = """
 module top(input clk, rst, in_valid, input {sample}in_data,
@@ -41,27 +43,35 @@ endmodule
 """
 
 
-def measured(text: str, name: str, graph: Graph, amplitude: float) -> str:
-    """The median over the seeds, of a netlist that is first shown to equal its graph."""
+def placed(
+    text: str, name: str, graph: Graph, amplitude: float, family: str, seeds: Sequence[int]
+) -> list[Placed]:
+    """With each seed, a netlist that is first shown to equal its graph."""
     top = TOP.format(name=name, sample=port_type(graph.input), code=port_type(graph.output))
-    program = np.zeros((2000, 2 + len(graph.registers)), np.int64)
+    program = np.zeros((2000, 2 + len(graph.state_words)), np.int64)
     program[0, CONTROL], program[1:, CONTROL] = RESET, VALID
     ramp = np.linspace(0, amplitude / 2, len(program))
     program[:, 1] = to_words(ramp * np.sin(np.arange(len(program)) / 100), graph.input.width)
     with tempfile.TemporaryDirectory() as folder:
         (Path(folder) / "all.v").write_text(text.replace("`default_nettype none", "") + top)
         kept = f"setattr -mod -set keep_hierarchy 1 {name}"
-        script = f"read_verilog all.v; {kept}; synth_ice40 -top top -json all.json"
+        script = f"read_verilog all.v; {kept}; synth_{family} -top top -json all.json"
         run_fpga_tool(["yosys", "-q", "-p", script], Path(folder))
         netlist = Path(folder, "all.json").read_bytes()
-        if difference := core_difference(netlist, "ice40", name, graph, program):
+        if difference := core_difference(netlist, family, name, graph, program):
             sys.exit(f"{name}: {difference}")
         results = []
-        for seed in SEEDS:
-            command = "nextpnr-ice40 --up5k --package sg48 --json all.json --report timing.json"
+        for seed in seeds:
+            command = f"nextpnr-{family} {DEVICES[family]} --json all.json --report timing.json"
             command += f" --freq 50 --timing-allow-fail --seed {seed}"
             run_fpga_tool(command.split(), Path(folder))
             results.append(Placed.read(Path(folder, "timing.json")))
+    return results
+
+
+def measured(text: str, name: str, graph: Graph, amplitude: float) -> str:
+    """The median over the seeds."""
+    results = placed(text, name, graph, amplitude, "ice40", SEEDS)
     clock = statistics.median(each.max_clock for each in results) / 1e6
     return f"{results[0].cells:,} | {clock:.1f}" + f" / {graph.clocks}" * (graph.clocks > 1)
 

@@ -64,6 +64,12 @@ class LaneStatements(Statements):
     def bits(self, node: Node) -> int:
         return self._sizes.get(node) or word_bits(node)
 
+    @property
+    def stack_bytes(self) -> int:
+        """The most that the arrays of one step take. A ranking sorts four times its own words."""
+        own = (x for x in self._arrays if x.op is not Op.REGISTER)
+        return sum(x.lanes * self.bits(x) // 8 * (1 + 4 * (x.op is Op.RANK)) for x in own)
+
     def _array(self, node: Node) -> str:
         return super().read(node)
 

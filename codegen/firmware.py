@@ -9,6 +9,7 @@ from ..firmware_templates import TEMPLATES, protocol, rp2040
 from ..firmware_templates.boards import COMPILER_FLAGS, LINKER_FLAGS, Board, gcc_libraries
 from ..firmware_templates.link import LinkFormat
 from ..firmware_templates.player import Player
+from .c_lanes import LaneStatements
 from .c_statements import literal
 from .dbc import dbc_files
 from .hil import Identity, hil_context
@@ -30,6 +31,7 @@ class FirmwareSources:
             "macro": identity.name.upper(),
             "baud": protocol.BAUD,
             "hil": hil_context(identity),
+            "core_stack": LaneStatements(identity.graph).stack_bytes,
             "link": link,
             "player": player,
             "apps": (),

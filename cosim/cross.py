@@ -58,8 +58,8 @@ class CrossCompiler:
         if any(sign in result.stderr.decode(errors="replace") for sign in _TOO_LARGE):
             raise InfeasibleError(
                 f"the design does not fit the {board.flash.size:,} bytes of flash and "
-                f"{board.ram.size:,} of RAM that {board.name} has. Lower order or "
-                "hardware.input_bits, or choose a larger board."
+                f"{board.ram.size:,} of RAM that {board.name} has. Lower order, "
+                "hardware.input_bits or any look_ahead.paths, or choose a larger board."
             )
         library, package = "", board.processor.libc_package
         if (

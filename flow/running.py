@@ -30,7 +30,7 @@ from .streams.resampling import cut_out, resampled
 from .streams.sinks import write_audio, write_csv, write_npy, write_pcm
 from .streams.source import Reading, Source, check_inputs
 from .streams.sources import open_source
-from .streams.timing import held_for_longer, read_ahead, without_the_first
+from .streams.timing import read_ahead, without_the_first
 
 # Samples at a time, at the core's rate. The slow simulators get fewer, to show progress.
 _BLOCK = 65536
@@ -152,18 +152,17 @@ class _Channels:
         self.samples += len(block)
         self.overloads += sum(overloads for _, overloads in results)
         self.clipped += int(np.count_nonzero(np.abs(block) > 1))
-        return np.column_stack([codes for codes, _ in results])
+        return np.vstack([codes.T for codes, _ in results]).T
 
 
 def _codes(
-    source: Source, rates: Rates, gain: float, channels: _Channels, more: int, progress: Progress
+    source: Source, rates: Rates, gain: float, channels: _Channels, progress: Progress
 ) -> Iterator[NDArray[Any]]:
-    """It runs for `more` samples past the source's end."""
     ratio = rates.upward[-1] / rates.upward[0] if source.audio_rate else 1
     blocks = source.read(max(int(_BLOCK / ratio), 1))
     if source.audio_rate:
         blocks = resampled(blocks, rates.upward, source.channels)
-    for block in read_ahead(held_for_longer(blocks, more), channels.pool):
+    for block in read_ahead(blocks, channels.pool):
         for start in range(0, len(block), channels.block):
             yield channels.process(gain * block[start : start + channels.block])
             progress("Running", min(channels.samples / (ratio * source.frames), 1))
@@ -223,17 +222,14 @@ def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunR
         gain = request.gain or 1.0
         if request.gain is None and source.audio_rate:
             gain = playback.audio_gain(peak)
-        # A DSF is in time with its input, and whole, so that tracks join with no gap.
-        late = playback.format.latency if path.suffix.lower() == ".dsf" else 0
-        codes = _codes(margins.source, rates, gain, channels, late, progress)
+        codes = _codes(margins.source, rates, gain, channels, progress)
         match path.suffix.lower():
             case ".csv":
                 write_csv(path, codes)
             case ".npy":
                 write_npy(path, codes, source.channels)
             case ".dsf":
-                in_time = without_the_first(codes, late)
-                write_dsf(path, in_time, round(rates.upward[-1]), source.speakers)
+                write_dsf(path, codes, round(rates.upward[-1]), source.speakers)
             case _ if pcm_bits:
                 write_pcm(path, codes, round(rates.upward[-1]), source.channels, pcm_bits)
             case _:
@@ -257,7 +253,7 @@ def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunR
     return RunResult(
         channels.label,
         source.channels,
-        channels.samples - 2 * margins.core_samples - late,
+        channels.samples - 2 * margins.core_samples,
         rates.modulator,
         gain,
         channels.overloads,

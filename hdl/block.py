@@ -112,7 +112,7 @@ class Block:
         overload = self._write.fitted(graph.overload, 1, False)
         writes = list(self._lanes.writes()) if self._lanes else []
         if self._lanes:
-            title = "The lanes take turns, a clock apart, in one copy of the logic"
+            title = "The lanes share the logic: lane k is in stage c when busy_clocks is c + k"
             self.groups.insert(0, ([title], list(self._lanes.heads())))
         self._add_unread_bits()
         signals = {x.name: signal_type(x) for x in self.registers}

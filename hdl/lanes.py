@@ -66,7 +66,7 @@ class LaneHardware:
         }
 
     def _number(self, clock: int) -> str:
-        """The number of the lane that is in the stage which lane 0 reaches in that clock."""
+        """The number of the lane that is in a stage. Lane 0 reaches stage c in clock c."""
         return self._numbers.setdefault(clock, self.names.spare(f"lane_at_{clock}"))
 
     def _is_passing(self, clock: int) -> str:
@@ -155,7 +155,7 @@ class LaneHardware:
         bits = self.names.lane_bits
         for clock, name in sorted(self._numbers.items()):
             since = f"{self._counter}[{bits}:0] - {self._write.literal(clock, bits, False)}"
-            comment = f"the lane that has come as far as lane 0 has in clock {clock}"
+            comment = f"the lane in stage {clock}"
             yield Wire(name, f"modbv(0)[{bits}:]", since, comment)
         for x in self._rankings.values():
             head = f"{self._part(x, 'queue')}[{x.width}:0]"

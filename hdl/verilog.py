@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -10,7 +11,7 @@ from pathlib import Path
 
 from myhdl import ToVerilogWarning
 
-from ..codegen.rendering import Core, commented_statement, render, signal_comment
+from ..codegen.rendering import LINE_LENGTH, Core, commented_statement, render, signal_comment
 from ..datapath.graph import Graph
 from ..datapath.node import Node
 from ..datapath.vectors import Vector
@@ -37,14 +38,24 @@ def _converted(source: str) -> str:
         return (Path(folder) / "core.v").read_text()
 
 
+def _broken(line: str) -> list[str]:
+    """An assignment that is too long for one line, with each of its choices on its own."""
+    if len(line) + 4 <= LINE_LENGTH or " <= " not in line:
+        return [line]
+    start, _, value = line.partition(" <= ")
+    indent = " " * (len(start) - len(start.lstrip()) + 4)
+    rows = re.split(r" (?=: )", value)
+    return [f"{start} <=", *(indent + x for row in rows for x in textwrap.wrap(row, 72))]
+
+
 def _clocked_lines(text: str, widths: dict[str, int]) -> list[str]:
     [body] = re.findall(r"^always [^\n]*update\n.*?^end$", text, re.DOTALL | re.MULTILINE)
     body = re.sub(r"begin: \w+", "begin", body)
     body = re.sub(r"end\s+else", "end else", body)
     body = re.sub(r"if \(\((.*)\)\) begin", r"if (\1) begin", body)
-    return re.sub(
-        r"(?<=<= ).*(?=;)", lambda match: tidy_expression(match[0], widths), body
-    ).splitlines()
+    body = re.sub(r"\((!\w+)\)(?=,)", r"\1", body)
+    body = re.sub(r"(?<=<= ).*(?=;)", lambda match: tidy_expression(match[0], widths), body)
+    return [part for line in body.splitlines() for part in _broken(line)]
 
 
 def _table_lines(node: Node, text: str, widths: dict[str, int]) -> list[str]:

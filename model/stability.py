@@ -94,12 +94,11 @@ def stable_input(
 
     edge = walk_down(round(100 * optimistic_stable_input(new_loop, band)))
     highest = edge - round(100 * margin)
-    if wanted is not None and highest / 100 < wanted:
-        return wanted if is_stable(new_loop, wanted, band) else walk_down(highest) / 100
-    found = walk_down(highest) / 100
-    if wanted is not None and found < wanted and is_stable(new_loop, wanted, band):
+    # A wanted level above all that could be found is tried first, which saves a long test.
+    found = 0.0 if wanted and wanted > highest / 100 else walk_down(highest) / 100
+    if wanted and found < wanted and is_stable(new_loop, wanted, band):
         return wanted
-    return found
+    return found or walk_down(highest) / 100
 
 
 def recovery_input(new_loop: LoopFactory, band: Band, top: float) -> float | None:

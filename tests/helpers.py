@@ -28,9 +28,10 @@ BUILDS = {
     "dimmer": "dimmer",  # a PWM with no correction, for an AVR
     "pwm": "pwm_audio",
     "sound": "one_pin",  # a one-bit stream that returns to zero
+    "dsd": "dsd",  # it looks ahead
 }
 # A test that uses one of these is a slow one.
-SLOW_BUILDS = {"amp", "dimmer", "feedback", "hu_chen", "network", "pwm", "sound"}
+SLOW_BUILDS = {"amp", "dimmer", "dsd", "feedback", "hu_chen", "network", "pwm", "sound"}
 
 
 def example(name, **changes):

@@ -55,6 +55,29 @@ def modulate(transfer, levels, samples):
     return np.array(output)
 
 
+def look_ahead(transfer, levels, samples, paths, depth):
+    """The M-algorithm on lists. A path is its cost, its codes and the state of 1 / NTF."""
+    b, a = (np.poly(roots(transfer, key)).real for key in ("zeros", "poles"))
+    kept, output = [(0.0, [], np.zeros(len(a) - 1))], []
+    for sample in samples:
+        offers = []
+        for cost, codes, state in kept:
+            tried = []
+            for code in range(levels):
+                [error], after = signal.lfilter(
+                    a, b, [code * 2 / (levels - 1) - 1 - sample], zi=state
+                )
+                tried.append((cost + error**2, [*codes, code], after))
+            offers += sorted(tried, key=lambda path: path[0])[:2]
+        kept = sorted(offers, key=lambda path: path[0])[:paths]
+        if len(kept[0][1]) > depth:
+            output.append(kept[0][1][0])
+            kept = [
+                (cost, codes[1:], state) for cost, codes, state in kept if codes[0] == output[-1]
+            ]
+    return np.array(output)
+
+
 class GeneratedC:
     """A build's C, through its public functions."""
 
@@ -64,7 +87,7 @@ class GeneratedC:
         source = folder / "c" / f"{self.name}.c"
         subprocess.run(["cc", "-O2", "-shared", "-fPIC", "-o", library, source], check=True)
         self.library = ctypes.CDLL(str(library))
-        self.state = ctypes.create_string_buffer(256)
+        self.state = ctypes.create_string_buffer(4096)
 
     def call(self, function, *arguments):
         return getattr(self.library, f"{self.name}_{function}")(self.state, *arguments)

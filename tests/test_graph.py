@@ -3,12 +3,13 @@
 import importlib.util
 import shutil
 import subprocess
+from dataclasses import replace
 from itertools import pairwise
 
 import myhdl
 import numpy as np
 import pytest
-from graphs import features, random_graph
+from graphs import features, lane_graph, random_graph
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from noiseshaper import flow
@@ -16,6 +17,7 @@ from noiseshaper.codegen.c import c_files
 from noiseshaper.codegen.rendering import Core
 from noiseshaper.cosim.c_engine import CEngine
 from noiseshaper.cosim.compare import trace_difference
+from noiseshaper.cosim.engine import RESET, VALID
 from noiseshaper.cosim.models import FixedEngine, ReferenceEngine
 from noiseshaper.cosim.myhdl_engine import MyhdlEngine
 from noiseshaper.cosim.native import NativeEngine
@@ -25,7 +27,8 @@ from noiseshaper.cosim.verilog_engines import IcarusEngine, VerilogEngine
 from noiseshaper.datapath.builder import Builder
 from noiseshaper.datapath.digits import cheapest_between, signed_digits, split_binary
 from noiseshaper.datapath.graph import Graph
-from noiseshaper.datapath.node import Op
+from noiseshaper.datapath.node import Op, tag_bits
+from noiseshaper.datapath.sharing import shared_clocks
 from noiseshaper.datapath.vectors import make_vectors
 from noiseshaper.hdl.verilog import verilog_files
 
@@ -76,7 +79,8 @@ def test_the_covering_graphs_have_every_operation_and_wiring():
     for end in ("register", "enable", "output", "valid", "overload"):
         wanted |= {(end, "logic"), (end, "register")}
     wanted |= {("plain", x, "pipelined", y) for x in (False, True) for y in (False, True)}
-    assert wanted - set().union(*(features(random_graph(seed)) for seed in COVERING)) == set()
+    graphs = [*map(random_graph, COVERING), lane_graph(0)]
+    assert wanted - set().union(*map(features, graphs)) == set()
 
 
 @pytest.mark.parametrize(
@@ -86,6 +90,69 @@ def test_each_engine_equals_python_integers_with_no_warning(engine_for, seed):
     engine = engine_for(random_graph(seed))
     assert difference(engine, 16 if isinstance(engine, MyhdlEngine) else 64) is None
     assert not isinstance(engine, NativeEngine) or engine.warnings() is None
+
+
+@pytest.mark.slow
+def test_each_engine_equals_python_integers_in_lanes_too(engine_for):
+    engine = engine_for(lane_graph(0))
+    assert difference(engine, 16) is None
+    assert not isinstance(engine, NativeEngine) or engine.warnings() is None
+
+
+@pytest.mark.debian("iverilog", "iverilog")
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_any_number_of_lanes_gives_the_same_in_the_model_the_c_and_the_verilog(seed, tmp_path):
+    graph = Graph.from_json(lane_graph(seed).to_json())
+    for name in ("fixed", "c", "icarus"):
+        assert difference(ENGINES[name](graph, tmp_path / name), 16) is None
+
+
+def ranking_graph(lanes, bits):
+    """Ranks two fields of the input times each lane's number."""
+    build, tag = Builder(), tag_bits(lanes)
+    word = build.low_bits("word", build.input("in_data", 32, 0), 20)
+    mixed = build.product("mixed", word, build.lane("number", lanes))
+    sides = [build.field(f"side_{k}", mixed, 3 + k, bits) for k in (0, 1)]
+    key = build.register("key", (0, ((2**bits - 1) << tag) + 2 * lanes - 1), tag, lanes=lanes)
+    build.update(key, build.rank("ranked", *sides))
+    graph = build.finish(build.first("best", key), build.constant(0))
+    return replace(graph, clocks=shared_clocks(graph))
+
+
+@pytest.mark.parametrize(("lanes", "bits"), [(2, 1), (7, 3), (16, 11), (32, 11)])
+def test_a_ranking_is_sorted_and_its_ties_fall_by_lane_and_side(lanes, bits, tmp_path):
+    graph, words = ranking_graph(lanes, bits), np.random.default_rng(0).integers(0, 2**20, 50)
+    program = np.zeros((1 + len(words), 2 + lanes), np.int64)
+    program[0, 0], program[1:, 0], program[1:, 1] = RESET, VALID, words
+    for name in ("fixed", "c"):
+        for word, row in zip(words, ENGINES[name](graph, tmp_path).trace(program)[1:], strict=True):
+            offers = [
+                ((word * k >> 3 + side) % 2**bits, k, side) for k in range(lanes) for side in (0, 1)
+            ]
+            tag = tag_bits(lanes)
+            assert [(x >> tag, x % 2**tag // 2, x % 2) for x in row[3:]] == sorted(offers)[:lanes]
+
+
+@pytest.mark.parametrize(
+    ("ending", "fault"),
+    [
+        (lambda build, memory, lane: build.first("y", memory), "must read a memory by picking"),
+        (lambda build, memory, lane: build.pick("y", lane, memory), "goes to a port"),
+        (
+            lambda build, memory, lane: build.first(
+                "y", build.pick("z", build.add("past", [lane, build.constant(1)]), memory)
+            ),
+            "could pick a lane that there is not",
+        ),
+    ],
+)
+def test_lanes_that_hardware_could_not_take_in_turn_are_refused(ending, fault):
+    build = Builder()
+    build.input("in_data", 8, 0)
+    memory, lane = build.register("memory", (0, 3), 0, lanes=4), build.lane("number", 4)
+    build.update(memory, lane)
+    with pytest.raises(ValueError, match=fault):
+        build.finish(ending(build, memory, lane), build.constant(0))
 
 
 def test_a_delay_line_delays(engine_for):

@@ -119,6 +119,7 @@ def test_the_docs_name_every_spec_key():
         tables |= {key for key in fields if key.startswith(("weight.upper.", "weight.lower."))}
         text += (ROOT / "docs/filters.md").read_text().partition("## As a weight")[2]
         further = {"quantisers": ["controllers"], "modulators": ["pins", "streams", "requantising"]}
+        further["modulators"].append("look-ahead")
         further["class-d"] = ["class-d-feedback"]
         text += "".join((ROOT / f"docs/{x}.md").read_text() for x in further.get(page, ()))
         assert [key for key in fields if key not in tables and f"`{key}`" not in text] == []

@@ -277,6 +277,53 @@ def test_a_dsf_holds_the_codes_in_blocks_with_the_first_in_the_lowest_bit(second
         assert not bits[len(codes) :].any()
 
 
+def dsf_channels(path):
+    """Its channel type, its rate, and a row of bits for each channel."""
+    data = path.read_bytes()
+    layout, channels, rate, _, frames = struct.unpack_from("<4IQ", data, 48)
+    blocks = np.frombuffer(data, np.uint8, offset=92).reshape(-1, channels, 4096).swapaxes(0, 1)
+    return layout, rate, np.unpackbits(blocks.reshape(channels, -1), 1, frames, "little")
+
+
+@pytest.mark.parametrize(
+    ("name", "mask", "layout", "order"),
+    [
+        ("in.flac", None, 7, [0, 1, 2, 3, 4, 5]),
+        ("in.flac", None, 6, [0, 1, 2, 3, 4]),
+        ("in.ogg", None, 7, [0, 2, 1, 5, 3, 4]),
+        ("in.wav", 0x33, 4, [0, 1, 2, 3]),
+        ("in.wav", 0x0F, 5, [0, 1, 2, 3]),
+        ("in.wav", 0x0B, None, [0, 1, 2]),
+    ],
+)
+def test_a_dsf_has_each_channel_in_its_speakers_place_at_the_rate_asked_for(
+    second_order, tmp_path, name, mask, layout, order
+):
+    # The last is the lowest, since Vorbis keeps only the bass of an LFE channel.
+    audio = tones(44_100, 100 * (6 - np.arange(len(order))), seconds=0.02)
+    soundfile.write(source := tmp_path / name, audio, 44_100, format="WAVEX" if mask else None)
+    if mask:
+        data = source.read_bytes()
+        source.write_bytes(data[:40] + struct.pack("<I", mask) + data[44:])
+    result = cli("run", second_order, source, "-o", tmp_path / "out.dsf", "--dsd", 256)
+    if not layout:
+        assert (result.exit_code, "has L R LFE" in result.stderr) == (2, True)
+        return
+    found, rate, bits = dsf_channels(tmp_path / "out.dsf")
+    assert (found, rate, bits.shape[1]) == (layout, 256 * 44_100, 256 * len(audio))
+    loudest = np.abs(np.fft.rfft(2.0 * bits - 1))[:, :400].argmax(axis=1)
+    assert loudest.tolist() == [2 * (6 - channel) for channel in order]
+
+
+@pytest.mark.parametrize(
+    ("output", "dsd", "words"), [("out.dsf", 100, "one of 64, 128"), ("out.wav", 64, "Write .dsf")]
+)
+def test_a_dsd_rate_is_for_a_dsf_and_a_usual_one(second_order, tmp_path, output, dsd, words):
+    soundfile.write(tmp_path / "in.wav", np.zeros(10), 44_100)
+    with pytest.raises(flow.InputError, match=words):
+        flow.run(second_order, tmp_path / "in.wav", tmp_path / output, dsd=dsd)
+
+
 def test_a_longer_file_is_streamed_not_held(ladder, tmp_path):
     def allocated(seconds):
         soundfile.write(tmp_path / "in.wav", tones(48_000, [997], seconds=seconds), 48_000)

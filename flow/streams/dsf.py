@@ -46,18 +46,18 @@ def write_dsf(path: Path, blocks: Iterable[Words], rate: int, given: Speakers) -
     span, channels, order = 8 * _DSF_BLOCK, len(given), [given.index(x) for x in speakers]
 
     def packed(bits: np.ndarray) -> bytes:
-        turns = bits.reshape(-1, span, channels).transpose(0, 2, 1)
-        return np.packbits(turns, axis=-1, bitorder="little").tobytes()
+        turns = np.packbits(bits, axis=1, bitorder="little").reshape(channels, -1, _DSF_BLOCK)
+        return turns.swapaxes(0, 1).tobytes()
 
     with path.open("wb") as file:
         file.seek(_DSF_HEADER)
-        waiting, frames = np.zeros((0, channels), np.uint8), 0
+        waiting, frames = np.zeros((channels, 0), np.uint8), 0
         for block in blocks:
             frames += len(block)
-            waiting = np.concatenate([waiting, block.astype(np.uint8)[:, order]])
-            whole, waiting = np.split(waiting, [len(waiting) // span * span])
+            waiting = np.hstack([waiting, block.T.astype(np.uint8)[order]])
+            whole, waiting = np.hsplit(waiting, [waiting.shape[1] // span * span])
             file.write(packed(whole))
-        file.write(packed(np.pad(waiting, ((0, -len(waiting) % span), (0, 0)))))
+        file.write(packed(np.pad(waiting, ((0, 0), (0, -frames % span)))))
         data_bytes = file.tell() - _DSF_HEADER
         file.seek(0)
         file.write(_dsf_header(rate, speakers, frames, data_bytes))

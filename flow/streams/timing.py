@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 Block = NDArray[Any]
@@ -14,15 +13,6 @@ def without_the_first(blocks: Iterable[Block], count: int) -> Iterator[Block]:
     for block in blocks:
         yield block[count:]
         count = max(count - len(block), 0)
-
-
-def held_for_longer(blocks: Iterable[Block], count: int) -> Iterator[Block]:
-    """With its last frame `count` times more. No block may be empty."""
-    last = None
-    for last in blocks:
-        yield last
-    if count and last is not None:
-        yield np.repeat(last[-1:], count, axis=0)
 
 
 def read_ahead(blocks: Iterator[Block], pool: Executor) -> Iterator[Block]:

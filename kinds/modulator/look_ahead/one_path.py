@@ -5,39 +5,45 @@ from dataclasses import replace
 import numpy as np
 
 from ....datapath.compiled import CompiledGraph
-from ....datapath.graph import MAIN, QUANTISER_INPUT, Graph, Output, needed_by
+from ....datapath.graph import MAIN, QUANTISER_INPUT, Graph, Output
 from ....datapath.node import Node, Op
 from ....model.arrays import Words
 from .netlist import CHOICE, PARENT, RESTARTS
 
 
+def _copied(node: Node, new: dict[Node, Node], made: list[Node]) -> Node:
+    """The node for one lane, with what `new` has in place of some that it depends on."""
+    if node not in new:
+        if node.op is Op.PICK:
+            return _copied(node.operands[1], new, made)
+        operands = tuple(_copied(x, new, made) for x in node.operands)
+        made.append(replace(node, operands=operands) if operands else node)
+        new[node] = made[-1]
+    return new[node]
+
+
 def one_path(graph: Graph) -> Graph:
     """An ordinary loop with the same integrators, for `linearise`. With no lanes, it is itself.
 
-    The quantiser that closes it stands for the search, whose error is as free as any other's.
+    It decides and then updates, as any loop does. Its quantiser only stands for the search, whose
+    error is as free as any other's.
     """
     if graph.lanes == 1:
         return graph
-    choice, level = graph.probes[CHOICE], graph.quantiser_input
-    chosen = Node("last_code", Op.REGISTER, (), (*choice.range, 0))
-    new = {x: replace(x, params=x.params[:3]) for x in graph.registers}
-    new |= {choice: chosen, graph.probes[RESTARTS]: Node("never", Op.CONSTANT, (), (0,))}
-    for node in (node for node in graph.nodes if node not in new):
-        is_picked = node.op is Op.PICK and node.operands[0] is graph.probes[PARENT]
-        operands = tuple(new[x] for x in node.operands)
-        new[node] = operands[1] if is_picked else replace(node, operands=operands)
-    code = Node("any_code", Op.CLAMP, (new[level],), choice.range)
-    updates = {new[x]: new[y] for x, y in graph.updates.items()} | {chosen: code}
-    needed = needed_by([code], updates)
-    nodes = (x for x in dict.fromkeys([*map(new.get, graph.nodes), code]) if x and x in needed)
-    [clears] = {x.operands[0] for x in updates.values() if x in needed and x.op is Op.SELECT}
-    return Graph(
-        tuple(dict.fromkeys([new[graph.input], *nodes])),
-        {register: value for register, value in updates.items() if register in needed},
-        (Output(MAIN, code),),
-        clears,
-        {QUANTISER_INPUT: new[level]},
-    )
+    level, choice = graph.quantiser_input, graph.probes[CHOICE]
+    integrators = [x for x in graph.memories if graph.updates[x].op is Op.SELECT]
+    registers = {x: replace(x, params=x.params[:3]) for x in integrators}
+    made = [graph.input, *registers.values()]
+    updated = {graph.updates[x]: register for x, register in registers.items()}
+    sensed = _copied(level, {graph.input: graph.input} | updated, made)
+    made += [code := Node("any_code", Op.CLAMP, (sensed,), choice.range)]
+    made += [never := Node("never", Op.CONSTANT, (), (0,))]
+    inputs = {x: graph.input for x in graph.registers if graph.updates[x] is graph.input}
+    new = registers | inputs | {choice: code, graph.probes[RESTARTS]: never}
+    updates = {y: _copied(graph.updates[x], new, made) for x, y in registers.items()}
+    [clears] = {following.operands[0] for following in updates.values()}
+    nodes = tuple(dict.fromkeys(made))
+    return Graph(nodes, updates, (Output(MAIN, code),), clears, {QUANTISER_INPUT: sensed})
 
 
 def winning_path(graph: Graph, words: Words) -> tuple[Words, Words, Words, Words]:
