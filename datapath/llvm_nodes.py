@@ -10,6 +10,7 @@ from .machine_words import word_bits
 from .node import Node, Op, tag_bits
 
 WORD: Any = ir.IntType(64)
+_ONE_SHUFFLE_BITS = 256  # from a longer vector, words are picked faster through memory
 
 
 def _type_for(*nodes: Node) -> Any:
@@ -74,6 +75,17 @@ def _looked_up(build: Any, node: Node, indices: list[Any]) -> list[Any]:
     return [build.load(build.gep(table, [WORD(0), index])) for index in held]
 
 
+def _picked(build: Any, lanes: Any, words: Any) -> Any:
+    indices, kind = _elements(build, lanes), words.type
+    if kind.count * _bits(kind) <= _ONE_SHUFFLE_BITS:
+        return _joined(build, [build.extract_element(words, k) for k in indices], kind)
+    with build.goto_entry_block():
+        row = build.alloca(kind)
+    build.store(words, row)
+    start = build.bitcast(row, kind.element.as_pointer())
+    return _joined(build, [build.load(build.gep(start, [k])) for k in indices], kind)
+
+
 def _ranked(build: Any, x: list[Any], lanes: int) -> Any:
     kind, size = x[0].type, 1 << tag_bits(lanes)
     tagged = [
@@ -132,8 +144,7 @@ def _emit(build: Any, node: Node, x: list[Any], kind: Any) -> Any:
         case Op.FIRST:
             return build.extract_element(x[0], WORD(0))
         case Op.PICK:
-            picked = [build.extract_element(x[1], lane) for lane in _elements(build, x[0])]
-            return _joined(build, picked, kind)
+            return _picked(build, *x)
         case Op.RANK:
             return _ranked(build, x, node.lanes)
         case Op.INPUT | Op.REGISTER:

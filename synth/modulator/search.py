@@ -35,6 +35,7 @@ class Trial:
     shapes: tuple[float, ...] = (*SHAPES, CLASSICAL)
     first_guess: float = 1.8  # of the H2 bound, squared, at the edge of stability
     reserve: float = 0.0  # how far above max_input the steady levels lie
+    strict: tuple[int, int] = _STRICT
 
 
 class Search:
@@ -127,6 +128,6 @@ class Search:
         for tried, member in enumerate(self._best_first()):
             self._report(1 - 0.4 * 0.8**tried)
             loops, top = self._trial.loops(member.ntf), self._trial.max_input
-            if self._holds(member, _STRICT) and is_stable(loops, top, self._band):
+            if self._holds(member, self._trial.strict) and is_stable(loops, top, self._band):
                 return member
         return None
