@@ -141,14 +141,15 @@ def _simulated_checks(design: ClassDDesign, sources: Sources) -> list[Check]:
         model = DriverModel(sources, design.built.driver, Path(scratch))
         checks, bench = _gate_checks(design, model), RealBench(design, model)
         ideal, real = design.built.bridge, design.built.real_bridge
+        # A build has just measured this very logic, and so has nothing to compare its figures with.
         if not (ideal and was_measured(design, model)):
             ideal = measure_bridge(design, model)
             real = bench.measured() if design.spec.power_stage else None
+            checks.append(_stored_figures_check(design, ideal, real))
         return [
             *checks,
             *bridge_checks(design, ideal, model.label),
             *(bench.checks(real) if real else ()),
-            _stored_figures_check(design, ideal, real),
         ]
 
 
