@@ -49,6 +49,7 @@ def built(folder: Path, order: int, osr: int, top: float, paths: int) -> ctypes.
     if not folder.exists():
         keys = [f"order = {order}", f"osr = {osr}", f"stability.max_input = {top}"]
         keys += ['kind = "modulator"', 'name = "core"', 'objective = "sqnr"']
+        keys += [f"hardware.input_bits = {24 if order < 8 else 32}"]
         keys += [f"look_ahead.paths = {paths}"] if paths > 1 else []
         (spec := folder.with_suffix(".toml")).write_text("\n".join(keys))
         start = time.perf_counter()

@@ -14,8 +14,8 @@ from .graph import Graph
 from .node import Node, Op
 from .pipeline import LEAST_DEPTH, logic_depth
 
-# In adders. Less would add more to the clocks of a sample than to their rate.
-_USUAL_DEPTH = 3.0
+# In adders. An ECP5 then outruns the rest of an audio project, whose clock fewer stages lower.
+_USUAL_DEPTH = 4.5
 _STORED = (Op.FIRST, Op.PICK, Op.RANK)
 
 
@@ -77,7 +77,7 @@ class _Scheduler:
 
 
 def shared_clocks(graph: Graph) -> int:
-    """The clocks a sample that give it nearly the highest sample rate."""
+    """One for each lane, and one for each stage of its logic."""
     return _Scheduler(with_adder_trees(graph), _USUAL_DEPTH, "").shared.clocks
 
 

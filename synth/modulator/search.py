@@ -36,6 +36,7 @@ class Trial:
     first_guess: float = 1.8  # of the H2 bound, squared, at the edge of stability
     reserve: float = 0.0  # how far above max_input the steady levels lie
     strict: tuple[int, int] = _STRICT
+    retreat: float = 1.5  # the growth of the step to a safer NTF, after each that fails that test
 
 
 class Search:
@@ -115,7 +116,7 @@ class Search:
                 return
             yield member
             failures[shape] += 1
-            lower = (shape, index - int(1.5 ** failures[shape]))
+            lower = (shape, index - int(self._trial.retreat ** failures[shape]))
             if lower not in self._scores:
                 self._score(*lower)
                 waiting.add(lower)
