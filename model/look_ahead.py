@@ -113,7 +113,7 @@ def _kernel(paths: int, count: int, words: int, levels: int) -> Callable[..., in
                 offers[2 * k + 1] = min(so_far + (lower[k] + 1 - wanted[k]) ** 2, ceiling)
             for k in range(2 * paths):
                 keys[k] = np.int32(offers[k] * (_COST_STEPS / ceiling)) << _TAG_BITS | k
-            _sort_the_lesser_half(keys, paths)
+            _sort_the_lesser_half(keys, paths)  # pyright: ignore[reportCallIssue]
             for k in range(paths):
                 offer = np.uint64(keys[k] & (1 << _TAG_BITS) - 1)
                 parents[k] = parent = offer >> np.uint64(1)

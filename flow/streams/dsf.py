@@ -14,7 +14,7 @@ DSD_RATES = tuple(base * times for times in DSD_MULTIPLES for base in (CD_RATE, 
 _DSF_BLOCK = 4096  # bytes of one channel
 _DSF_HEADER = 92
 # In the order of the header's channel type, from 1.
-_LAYOUTS = [
+_LAYOUTS: list[Speakers] = [
     tuple(each.split())
     for each in ("C", "L R", "L R C", "L R Ls Rs", "L R C LFE", "L R C Ls Rs", "L R C LFE Ls Rs")
 ]

@@ -189,9 +189,9 @@ class _Netlist(Integrators):
         build, following = self.build, self.following()
         for register, value in zip(self.integrators, following, strict=True):
             build.update(register, value)
-        level, offers = self._offers(following[-1], self._so_far())
+        level, (lower, higher) = self._offers(following[-1], self._so_far())
         build.begin("The cheaper half of the offers are the next paths")
-        build.update(self._key, build.rank("ranked", *offers))
+        build.update(self._key, build.rank("ranked", lower, higher))
         probes = {CHOICE: self.code, RESTARTS: self._restarts, PARENT: self._parent}
         return build.finish(self._decided, self._is_lost, level, probes=probes)
 
