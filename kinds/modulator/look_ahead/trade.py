@@ -1,5 +1,6 @@
 """A quick trade-off between SQNR and the number of paths, from short simulations."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -20,8 +21,9 @@ from .choices import search_of
 from .keys import MAX_PATHS
 
 _INDICES_APART, _BOLDEST_H2_SQUARED = 3, 40
-# A short test survives more than the long one, so it is made this much louder.
-_SHORT_TEST_OPTIMISM, _HIGHEST = 0.05, 0.97
+# A short test survives more than the long one, so it is made louder: by this much for each doubling
+# of the paths, whose edge of stability is softer.
+_LOUDER, _MOST_LOUDER, _HIGHEST = 0.012, 0.04, 0.97
 _LEVELS, _AMPLITUDES = 4, np.linspace(1, 0.94, 4)
 
 Loops = Callable[[Transfer, PathSearch | None], LoopFactory]
@@ -59,7 +61,8 @@ class PathTrade:
 
     def _sqnr_db(self, search: PathSearch | None, pool: Executor) -> float | None:
         band = self.problem.band
-        louder = min(self.stable_input + _SHORT_TEST_OPTIMISM, _HIGHEST)
+        added = min(_LOUDER * math.log2(search.paths), _MOST_LOUDER) if search else 0.0
+        louder = min(self.stable_input + added, _HIGHEST)
 
         def loops(index: int) -> LoopFactory | None:
             member = self._family.member(SHAPES[0], index)
