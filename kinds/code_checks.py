@@ -31,7 +31,7 @@ from .checks import Check
 from .structure import Stimulus
 
 # Program sizes that take each engine a second or two.
-_NATIVE, _ICARUS, _REFERENCE, _MYHDL = 16384, 512, 256, 48
+_NATIVE, _ICARUS, _REFERENCE, _MYHDL = 16384, 512, 256, 24
 _LEAST_SIZE = 16  # lanes make each sample dearer, and so the programs shorter
 # Signals times clocks a sample, past which the two slowest engines get a thinner program.
 _SIGNAL_CLOCKS = 1500

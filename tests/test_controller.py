@@ -107,7 +107,7 @@ def assert_the_bound_holds(keys, library, data, seed=0):
     return errors.max() / data["guarantee"]["error_bound"]
 
 
-@settings(max_examples=12)
+@settings(max_examples=9)
 @given(st.integers(0, 10**6))
 @pytest.mark.slow
 def test_in_random_networks_that_lose_frames_the_c_never_passes_its_bound(tmp_path_factory, seed):

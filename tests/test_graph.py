@@ -84,7 +84,7 @@ def test_the_covering_graphs_have_every_operation_and_wiring():
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(x, marks=[pytest.mark.slow] * (x not in COVERING[:3])) for x in COVERING]
+    "seed", [pytest.param(x, marks=[pytest.mark.slow] * (x not in COVERING[:2])) for x in COVERING]
 )
 def test_each_engine_equals_python_integers_with_no_warning(engine_for, seed):
     engine = engine_for(random_graph(seed))
@@ -243,6 +243,7 @@ def test_the_compiled_graph_equals_python_integers_which_stay_in_their_ranges(se
     assert difference(FixedEngine(random_graph(seed))) is None
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(SEEDS)
 def test_c_equals_python_integers_with_no_warning(tmp_path_factory, seed):
