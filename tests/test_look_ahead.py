@@ -168,8 +168,11 @@ def test_its_report_shows_the_sqnr_rising_with_the_paths(dsd):
     assert estimates[8] == pytest.approx(stored(dsd)["fixed"]["simulated"]["peak_sqnr_db"], abs=3)
 
 
-@pytest.mark.parametrize("key", ["look_ahead_depth", "io.latency", "spec.look_ahead.paths"])
-def test_a_stored_design_that_contradicts_its_search_is_refused(dsd, tmp_path, key):
+@pytest.mark.parametrize(
+    ("key", "status", "words"),
+    [("look_ahead_depth", 1, "io"), ("io.latency", 1, "io"), ("spec.look_ahead.paths", 2, "paths")],
+)
+def test_a_stored_design_that_contradicts_its_search_is_refused(dsd, tmp_path, key, status, words):
     table = data = stored(dsd)
     *outer, last = key.split(".")
     for name in outer:
@@ -178,7 +181,8 @@ def test_a_stored_design_that_contradicts_its_search_is_refused(dsd, tmp_path, k
     (folder := shutil.copytree(dsd, tmp_path / "build")).joinpath("design.json").write_text(
         json.dumps(data)
     )
-    assert cli("verify", folder).exit_code == 2
+    result = cli("verify", folder)
+    assert result.exit_code == status and re.search(rf"\b{words}\b", result.stderr), result.stderr
 
 
 @pytest.mark.debian("avr-gcc", "gcc-avr")
