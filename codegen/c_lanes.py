@@ -130,7 +130,8 @@ class LaneStatements(Statements):
         comment = f"/* {signal_comment(node)} */"
         pieces = self.expression(node)
         if self.bits(node) == 16:  # C computes in int
-            pieces = " \0".join(pieces).join(("(int16_t)(", ")")).split(" \0")
+            pieces[0] = f"(int16_t)({pieces[0]}"
+            pieces[-1] += ")"
         return commented_statement(f"{start} =", pieces, comment, _IN_A_LOOP)
 
     def _loop(self, nodes: list[Node]) -> list[str]:

@@ -129,20 +129,12 @@ def _opened(
 class _Channels:
     """A core for each channel, or one with an input for each, and a count of what they did."""
 
-    def __init__(
-        self,
-        design: AnyDesign,
-        playback: Playback,
-        request: RunRequest,
-        name: str,
-        count: int,
-        stack: ExitStack,
-    ) -> None:
+    def __init__(self, name: str, loops: list[Channel], stack: ExitStack) -> None:
         self.samples = self.overloads = self.clipped = 0
         self.block = _SLOW_BLOCKS.get(name, _BLOCK)
-        self.label, self._loops = _opened(design, playback, request, name, count, stack)
+        self._loops = loops
         # Entered after the engines, so that its threads end before they do.
-        threads = 1 if name in _ONE_AT_A_TIME else min(count + 1, os.cpu_count() or 1)
+        threads = 1 if name in _ONE_AT_A_TIME else min(len(loops) + 1, os.cpu_count() or 1)
         self.pool = stack.enter_context(ThreadPoolExecutor(threads))
 
     def process(self, block: Floats) -> NDArray[Any]:
@@ -174,7 +166,8 @@ def _heard(
     if pin := playback.format.pin:
         values = through_pins(codes, pin, channels)
     else:
-        values = (design.io["output_offset"] + x * design.io["output_lsb"] for x in codes)
+        offset, lsb = design.io["output_offset"], design.io["output_lsb"]
+        values = (offset + block * lsb for block in codes)
     return without_the_first(values, playback.format.latency)
 
 
@@ -218,7 +211,8 @@ def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunR
         path = stack.enter_context(replacing(request.output))
         progress("Starting the engine")
         cores = source.channels // playback.inputs
-        channels = _Channels(design, playback, request, name, cores, stack)
+        label, loops = _opened(design, playback, request, name, cores, stack)
+        channels = _Channels(name, loops, stack)
         gain = request.gain or 1.0
         if request.gain is None and source.audio_rate:
             gain = playback.audio_gain(peak)
@@ -251,7 +245,7 @@ def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunR
         notes += (playback.overload_note(channels.overloads, gain * peak),)
     notes += source.notes
     return RunResult(
-        channels.label,
+        label,
         source.channels,
         channels.samples - 2 * margins.core_samples,
         rates.modulator,

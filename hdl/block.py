@@ -133,7 +133,6 @@ class Block:
             outputs=outputs,
             overload=overload,
             writes=writes,
-            memory_size=2 << self.names.lane_bits,
             counter_bits=max((graph.clocks - 1).bit_length(), 2),
             last_clock=graph.clocks - 1,
         )

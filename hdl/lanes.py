@@ -40,15 +40,16 @@ class LaneNames:
     def lane_bits(self) -> int:
         return tag_bits(self.graph.lanes) - 1
 
-    def addresses(self, word: StateWord) -> list[int]:
-        """Of a memory's word, in each bank."""
-        return [(bank << self.lane_bits) + word.lane for bank in (0, 1)]
+    @property
+    def memory_size(self) -> int:
+        """The words of both banks."""
+        return 2 << self.lane_bits
 
     def places(self, word: StateWord) -> list[str]:
         """Where it lies between samples. A memory's word is in one of two banks."""
         name = word.register.name
         if word.register in self.graph.memories:
-            return [f"{name}[{address}]" for address in self.addresses(word)]
+            return [f"{name}[{(bank << self.lane_bits) + word.lane}]" for bank in (0, 1)]
         return [self.spare(f"{name}_{word.lane}") if word.register.lanes > 1 else name]
 
 
@@ -112,11 +113,12 @@ class LaneHardware:
     def _inserted(self, register: Node, entries: list[str], k: int) -> str:
         """Entry k of the list, once the two words are in it."""
         lesser, greater = self._part(register, "lesser"), self._part(register, "greater")
-        sources = [(0, lesser, entries[k]), (1, lesser, lesser), (1, greater, entries[k - 1])]
-        sources += [(2, greater, greater), (3, "", entries[max(k - 2, 0)])]
-        *choices, (_, _, text) = sources[: sum(back <= k for back, _, _ in sources[:4]) + 1]
-        for back, word, taken in reversed(choices):
-            text = f"{taken} if {entries[k - back]} < {word} else ({text})"
+        # Each is taken if the entry that many places before lies below the word.
+        choices = [(entries[k], 0, lesser), (lesser, 1, lesser)]
+        choices += [(entries[k - 1], 1, greater), (greater, 2, greater)]
+        text = entries[k - 2]
+        for taken, back, word in reversed(choices):
+            text = taken if back > k else f"{taken} if {entries[k - back]} < {word} else ({text})"
         return text
 
     def rankings(self) -> Iterator[dict[str, Any]]:

@@ -78,7 +78,7 @@ def _table_lines(node: Node, text: str, widths: dict[str, int]) -> list[str]:
 def _lane_registers(block: Block, declared: dict[str, str]) -> Iterator[tuple[str, str]]:
     names = block.names
     for x in block.graph.memories:
-        yield f"reg {port_type(x)}{x.name} [0:{(2 << names.lane_bits) - 1}]", signal_comment(x)
+        yield f"reg {port_type(x)}{x.name} [0:{names.memory_size - 1}]", signal_comment(x)
     if block.graph.memories:
         yield declared[names.bank], "the half of each memory that is read. The other is written"
         yield declared[names.at_rest], "the memories are yet to be written"

@@ -95,10 +95,13 @@ def stable_input(
     edge = walk_down(round(100 * optimistic_stable_input(new_loop, band)))
     highest = edge - round(100 * margin)
     # A wanted level above all that could be found is tried first, which saves a long test.
-    found = 0.0 if wanted and wanted > highest / 100 else walk_down(highest) / 100
-    if wanted and found < wanted and is_stable(new_loop, wanted, band):
+    is_above = wanted is not None and wanted > highest / 100
+    if wanted and is_above and is_stable(new_loop, wanted, band):
         return wanted
-    return found or walk_down(highest) / 100
+    found = walk_down(highest) / 100
+    if wanted and not is_above and found < wanted and is_stable(new_loop, wanted, band):
+        return wanted
+    return found
 
 
 def recovery_input(new_loop: LoopFactory, band: Band, top: float) -> float | None:

@@ -7,6 +7,7 @@ import numpy as np
 import soxr
 
 from ...model.arrays import Floats
+from .timing import without_the_first
 
 
 def _converted(
@@ -29,7 +30,7 @@ def resampled(blocks: Iterable[Floats], rates: list[float], channels: int) -> It
 
 def cut_out(blocks: Iterable[Floats], start: int, frames: int, channels: int) -> Iterator[Floats]:
     """`frames` from `start` on, padded if need be: each change of rate rounds the length."""
-    for block in blocks:
-        yield (kept := block[start : start + frames])
-        start, frames = max(start - len(block), 0), frames - len(kept)
+    for block in without_the_first(blocks, start):
+        yield (kept := block[:frames])
+        frames -= len(kept)
     yield np.zeros((frames, channels))
