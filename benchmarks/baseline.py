@@ -12,12 +12,12 @@ from noiseshaper.datapath.graph import Graph
 from noiseshaper.datapath.node import Node, Op, signed_range
 from noiseshaper.hdl.verilog import port_type
 from noiseshaper.kinds.class_d.horizon import netlist as horizon
-from noiseshaper.kinds.filter.sections import netlist as sections
-from noiseshaper.kinds.filter.sections.cascade import Cascade, cascade_of
-from noiseshaper.kinds.filter.sections.word_lengths import Word, choose_words
+from noiseshaper.kinds.filter import netlist as sections
+from noiseshaper.kinds.filter.word_lengths import Word, choose_words
 from noiseshaper.kinds.modulator.cifb.coefficients import Cifb, sections_for
 from noiseshaper.kinds.quantiser.error_feedback import netlist as error_feedback
 from noiseshaper.model.horizon import Modulator
+from noiseshaper.model.sections import Cascade, cascade_of
 from noiseshaper.model.shaper import Shaper
 from noiseshaper.model.weight import Weight
 

@@ -59,19 +59,16 @@ def sinad_db(folder: Path) -> float:
     return 10 * np.log10(signal / (power.sum() - signal))
 
 
-def instructions(folder: Path, target: str) -> float:
-    """Every Cortex-M's code runs on the emulated M4."""
+def instructions_of(main: str, core: str, folder: Path, target: str) -> int:
+    """Of the last call that `main` makes. Every Cortex-M's code runs on the emulated M4."""
     board = BOARDS["arduino-uno" if target == "avr" else "stm32f405"]
     cpu = ["-mthumb", f"-mcpu={target.replace('+', 'plus')}"]
-    pcm = ", ".join(map(str, tone(FRAMES)))
-    (made := flow.firmware(folder, board.name).folder).joinpath("bench.c").write_text(
-        MAIN.format(pcm=pcm, frames=FRAMES)
-    )
+    (made := flow.firmware(folder, board.name).folder).joinpath("bench.c").write_text(main)
     options = [*(board.gcc_flags if target == "avr" else cpu), *COMPILER_FLAGS, *LINKER_FLAGS]
-    sources = [board.processor.startup, "runtime.c", "bench.c", "core/sound_render.c"]
+    sources = [board.processor.startup, "runtime.c", "bench.c", f"core/{core}"]
     tool(board, "gcc", *options, "-nostdlib", "-o", "bench.elf", *sources, "-lgcc", folder=made)
     calls = traced_calls((made / "bench.elf").read_bytes(), board, board.qemu[0], made)
-    return len(calls[-1]) / FRAMES / RATIO
+    return len(calls[-1])
 
 
 def measured(target: str) -> str:
@@ -79,7 +76,8 @@ def measured(target: str) -> str:
     del spec["output"]
     with tempfile.TemporaryDirectory() as scratch:
         depth = flow.build(spec, folder := Path(scratch)).figures["stable_input"] * 0.94
-        count = instructions(folder, target)
+        main = MAIN.format(pcm=", ".join(map(str, tone(FRAMES))), frames=FRAMES)
+        count = instructions_of(main, "sound_render.c", folder, target) / FRAMES / RATIO
         return f"{target}: {sinad_db(folder):.1f} dB at {depth:.2f}, {count:.1f} instructions a bit"
 
 

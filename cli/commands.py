@@ -78,7 +78,7 @@ def main() -> None:
 @click.option("-o", "--output", type=_PATH, metavar="FILE", help="[default: KIND.toml]")
 @_json
 def new(kind: str, output: Path | None) -> None:
-    """Write a commented spec: modulator, dsd, quantizer, network, class-d or filter."""
+    """Write a commented spec: modulator, dsd, decimator, quantizer, network, class-d or filter."""
     from .. import flow
     from . import display
 
@@ -140,8 +140,8 @@ def verify(folder: Path) -> None:
     type=_PATH,
     required=True,
     metavar="FILE",
-    help="A .wav to listen to, the raw codes as .csv or .npy, a one-bit .dsf, or a requantiser's "
-    ".flac.",
+    help="A .wav to listen to, the raw codes as .csv or .npy, a one-bit .dsf or .pdm, or a "
+    "requantiser's or a decimator's .flac.",
 )
 @click.option(
     "--engine",
@@ -167,27 +167,21 @@ def verify(folder: Path) -> None:
     metavar="64|128|256",
     help="A DSF's rate, in times 44.1 kHz.  [default: the design's]",
 )
+@click.option(
+    "--decimator", type=_PATH, metavar="DIR", help="Pass a modulator's codes on through this one."
+)
 @_json
-def run(
-    folder: Path,
-    source: Path,
-    output: Path,
-    engine: str | None,
-    gain: float | None,
-    words: bool,
-    columns: str | None,
-    dsd: int | None,
-) -> None:
+def run(folder: Path, source: Path, output: Path, **options: Any) -> None:
     """Pass audio, a table (CSV, TXT) or an array (NPY, MAT) through the design in DIR.
 
     Audio is interpolated to the design's rate. The others are at that rate already, unless they
     have times that say otherwise. A quantiser takes no audio: its samples have the plant's units.
+    A decimator takes codes: as DSF, as raw bytes (PDM, RAW, BIN), or as a table or an array.
     """
     from .. import flow
     from . import display
 
     with display.progress_display() as progress:
-        options = {"engine": engine, "gain": gain, "words": words, "columns": columns, "dsd": dsd}
         result = flow.run(folder, source, output, **options, progress=progress)
     display.show(result, display.run_lines(result, output))
 
@@ -231,7 +225,7 @@ def firmware(folder: Path, board: str, main: Path | None, app: str | None) -> No
 @click.option(
     "--top",
     type=click.Choice(TOPS),
-    help="Play I2S, or answer the hil command.  [default: audio, if the design is for audio]",
+    help="Play or record I2S, or answer hil.  [default: audio, if the design is for audio]",
 )
 @_json
 def bitstream(folder: Path, board: str, top: str | None) -> None:

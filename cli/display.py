@@ -112,7 +112,7 @@ def hil_lines(result: "HilResult") -> Iterator[str]:
     yield from _notes(result.notes)
     verdict = click.style("Verified", fg="green", bold=True)
     if not isinstance(result, NetworkResult):
-        yield f"{verdict}: every code, overload and state equals the fixed-point model's."
+        yield f"{verdict}: {result.compared} equals the fixed-point model's."
         return
     yield f"Wrote {result.table} and {result.plot.name}."
     if result.is_within_max_burst:

@@ -1,6 +1,7 @@
 """Writes nodes as C99 that is right for any width of `int` and any sign convention of `>>`."""
 
 import textwrap
+from collections import defaultdict
 from typing import Any
 
 from ..datapath.graph import Graph
@@ -34,12 +35,22 @@ def _source(node: Node) -> Node:
     return _source(node.operands[0]) if is_a_copy(node) else node
 
 
-def table_of(node: Node) -> dict[str, Any]:
-    entries = node.params[: node.operands[0].high + 1]
-    width = max(bits_for(min(entries), max(entries), True), 8)
-    bits = 1 << (width - 1).bit_length()
-    rows = textwrap.wrap(", ".join(map(literal, entries)), LINE_LENGTH - 4, break_on_hyphens=False)
-    return {"name": f"{node.name}_table", "bits": bits, "rows": rows}
+def _table_of(nodes: list[Node]) -> dict[str, Any]:
+    """Tables with one index are the columns of one array, so that they share an address."""
+    entries = [node.params[: node.operands[0].high + 1] for node in nodes]
+    width = max(bits_for(min(map(min, entries)), max(map(max, entries)), True), 8)
+    if len(nodes) == 1:
+        text, columns = ", ".join(map(literal, entries[0])), ""
+    else:
+        rows = (",\0".join(map(literal, row)) for row in zip(*entries, strict=True))
+        text, columns = ", ".join(f"{{{row}}}" for row in rows), f"[{len(nodes)}]"
+    lines = textwrap.wrap(text, LINE_LENGTH - 4, break_on_hyphens=False, break_long_words=False)
+    return {
+        "name": f"{nodes[0].name}_table",
+        "columns": columns,
+        "bits": 1 << (width - 1).bit_length(),
+        "rows": [line.replace("\0", " ") for line in lines],
+    }
 
 
 class Statements:
@@ -54,6 +65,15 @@ class Statements:
         self.copied = [register for register in graph.registers if register in ends]
         self._names = {node: port for port, node in graph.inputs.items()}
         self._names |= {x: f"state->{x.name}" for x in graph.registers if x not in self.copied}
+        by_index = defaultdict[Node, list[Node]](list)
+        for node in (x for x in graph.logic if x.op is Op.TABLE):
+            by_index[node.operands[0]].append(node)
+        self.tables = list(map(_table_of, by_index.values()))
+        self._columns = {
+            node: (table, f"[{column}]" * (len(nodes) > 1))
+            for table, nodes in zip(self.tables, by_index.values(), strict=True)
+            for column, node in enumerate(nodes)
+        }
 
     def bits(self, node: Node) -> int:
         return word_bits(node)
@@ -107,6 +127,11 @@ class Statements:
                 source = f"({self.read(x[0])} >> {p[0]})" if p[0] else self.read(x[0])
                 masked = f"{source} & {literal(node.high)}"
                 return [masked if bits == self.bits(x[0]) else f"({self.type(node)})({masked})"]
+            case Op.WRAP:
+                half, own = literal(-node.low), self.bits(x[0])
+                masked = f"({self.read(x[0])} & {literal(node.high - node.low)})"
+                masked = f"({masked} ^ {half}) - {half}"
+                return [masked if bits == own else f"({self.type(node)})({masked})"]
             case Op.XOR:
                 return [f"{self.read(x[0])} ^ {self.read(x[1])}"]
             case Op.AT_LEAST:
@@ -121,14 +146,17 @@ class Statements:
             case Op.SELECT:
                 return [self.read(x[0]), f"? {self.read(x[1], bits)}", f": {self.read(x[2], bits)}"]
             case Op.TABLE:
-                cast = f"({self.type(node)})" if table_of(node)["bits"] > bits else ""
-                return [f"{cast}{node.name}_table[{self.read(x[0])}]"]
+                table, column = self._columns[node]
+                cast = f"({self.type(node)})" if table["bits"] > bits else ""
+                return [f"{cast}{table['name']}[{self.read(x[0])}]{column}"]
             case Op.NARROW | Op.WIDEN | Op.ALIAS:
                 return [self.read(x[0], bits)]
             case Op.INPUT | Op.CONSTANT | Op.REGISTER:
                 raise ValueError(f"{node.name} is given, not computed")
             case Op.LANE | Op.FIRST | Op.PICK | Op.RANK:
                 raise ValueError(f"{node.name} needs lanes")
+            case Op.STROBE | Op.RAM | Op.READ | Op.WRITE:
+                raise ValueError(f"{node.name} is only for hardware")
 
     def lines(self, node: Node) -> list[str]:
         start = f"const {self.type(node)} {node.name} ="

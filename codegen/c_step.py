@@ -7,19 +7,20 @@ from typing import Any
 
 from ..datapath.graph import Graph
 from ..datapath.machine_words import word_bits
-from ..datapath.node import Op
 from ..spec.cpus import Cpu
 from .c_lanes import LaneStatements
-from .c_statements import Statements, c_type, is_a_copy, literal, table_of
-from .c_tuning import TunedStatements
+from .c_statements import Statements, c_type, is_a_copy, literal
+from .c_tuning import StageStatements, TunedStatements
 from .rendering import commented_statement, grouped, render, signal_comment
 
 _TEMPLATES = Path(__file__).parent / "templates"
 
 
-def _statements_for(graph: Graph, cpu: Cpu | None) -> Statements:
+def _statements_for(graph: Graph, cpu: Cpu | None, stage: str) -> Statements:
     if graph.lanes > 1:
         return LaneStatements(graph)
+    if stage:
+        return StageStatements(graph, cpu, f"{stage}_factors")
     return TunedStatements(graph, cpu) if cpu else Statements(graph)
 
 
@@ -29,12 +30,14 @@ def step_parts(
     is_inline: bool = False,
     holds_inputs: bool = True,
     packs: bool = False,
+    stage: str = "",
 ) -> dict[str, Any]:
     """One sample's C, for the templates. Inputs that are not held must be within their ranges.
 
-    With `packs`, the one-bit code is shifted into a variable named `packed`.
+    With `packs`, the one-bit code is shifted into a variable named `packed`. A chain's
+    `stage` has that name, and reads its inputs from an array.
     """
-    statements = _statements_for(graph, cpu)
+    statements = _statements_for(graph, cpu, stage)
     packing, packed = statements.packing(graph.output) if packs else ([], "")
     groups = [
         (title, statements.group(nodes))
@@ -52,12 +55,9 @@ def step_parts(
         for register in graph.registers
     ]
     read, inputs = {*graph.ends, *(x for node in graph.logic for x in node.operands)}, []
-    for port, node in graph.inputs.items():
-        word = (
-            "input"
-            if len(graph.inputs) == 1 and (graph.is_plain or is_inline)
-            else f"input->{port}"
-        )
+    for port, node in () if stage else graph.inputs.items():
+        is_lone = len(graph.inputs) == 1 and (graph.is_plain or is_inline)
+        word = "input" if is_lone else f"input->{port}"
         if holds_inputs and node.width < 32:
             statements.helpers.add(("clamp", 32))
             word = f"clamp32({word}, {literal(node.low)}, {literal(node.high)})"
@@ -68,7 +68,7 @@ def step_parts(
     # A probe that feeds nothing is there for the proofs alone.
     idle = [statements.read(x).removesuffix("[lane]") for x in graph.logic if x not in read]
     return {
-        "tables": [table_of(node) for node in graph.logic if node.op is Op.TABLE],
+        "tables": statements.tables,
         "factors": {name: literal(value) for value, name in statements.factors.items()},
         "packed": packed,
         "inputs": inputs,
@@ -79,7 +79,11 @@ def step_parts(
         "arrays": [each for each in registers if each["lanes"] > 1],
         "rankings": statements.rankings,
         "outputs": [
-            (x, statements.read(x.node, 32), x.valid and statements.read(x.valid))
+            (
+                x,
+                statements.read(x.node, None if stage else 32),
+                x.valid and statements.read(x.valid),
+            )
             for x in graph.outputs
         ],
         "overload": graph.overload.high and statements.read(graph.overload),

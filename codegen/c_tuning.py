@@ -96,3 +96,20 @@ class TunedStatements(Statements):
         note = "/* each code less 1 */"
         lines = [f"    packed = packed * 2 + (uint32_t){self._sign_mask(code)};  {note}"]
         return [f"    (void){code.name};", *lines], "packed - 1"
+
+
+class StageStatements(Statements):
+    """A chain's stage has many inputs and factors, so each is read from its array as it is used."""
+
+    def __init__(self, graph: Graph, cpu: Cpu | None, factors: str) -> None:
+        super().__init__(graph)
+        self._names |= {node: f"input[{k}]" for k, node in enumerate(graph.inputs.values())}
+        self._table = factors if cpu and cpu.lacks_long_products and not cpu.is_bytewise else ""
+
+    def expression(self, node: Node) -> list[str]:
+        if node.op is not Op.MULTIPLY:
+            return super().expression(node)
+        text = literal(factor := node.params[0])
+        if self._table and word_bits(node) == 32 and len(node.terms) > 2:
+            text = self.factors.setdefault(factor, f"{self._table}[{len(self.factors)}]")
+        return [f"{self.read(node.operands[0], word_bits(node))} * {text}"]

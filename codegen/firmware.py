@@ -26,6 +26,7 @@ class FirmwareSources:
         self, identity: Identity, link: LinkFormat | None, core: Files, player: Player | None = None
     ) -> None:
         self._name, self._link, self._core, self.player = identity.name, link, core, player
+        self._chain = identity.chain
         self._context = {
             "name": identity.name,
             "macro": identity.name.upper(),
@@ -86,10 +87,11 @@ class FirmwareSources:
     def timed_steps(self, words: Sequence[Sequence[int]]) -> bytes:
         """A main.c that only steps the core. `words` has a row for each sample.
 
-        With a stream, it renders each row as a block of PCM.
+        With a stream, it renders each row as a block of PCM. A chain takes its first, for each.
         """
         rows = [", ".join(map(literal, row)) for row in words]
         template = "timed_frames.c" if self.player else "timed_steps.c"
+        template = "timed_blocks.c" if self._chain else template
         [text] = self._rendered("common", template, rows=rows, frames=len(words[0])).values()
         return text
 
@@ -102,6 +104,7 @@ class FirmwareSources:
         files |= {path: text.encode() for path, text in dbc_files(self._name, self._link).items()}
         [files[f"src/{self._name}_noiseshaper.h"]] = self._rendered("library", "all.h").values()
         sketches = ["Hil", "Sender", "Receiver"] if self._link else ["Hil", "Output"]
+        sketches = ["Hil", "Decimate"] if self._chain else sketches
         for sketch in sketches + ["Esp32Audio"] * bool(self.player and self.player.is_packed):
             [files[f"examples/{sketch}/{sketch}.ino"]] = self._rendered(
                 "library", f"{sketch}.ino"

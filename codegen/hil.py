@@ -9,8 +9,11 @@ from typing import Any
 
 from ..datapath.graph import Graph, StateWord
 from ..datapath.machine_words import word_bits
+from ..datapath.multirate import Chain
 from ..firmware_templates import protocol
 from .c_statements import literal
+
+_MOST_WORDS = 16  # of a chain, in one answer
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Identity:
     name: str
     graph: Graph
     io: Mapping[str, Any]
+    chain: Chain | None = None  # a target then takes its items, and gives a word for some
 
     @cached_property
     def digest(self) -> bytes:
@@ -42,11 +46,19 @@ class Identity:
     @property
     def max_block(self) -> int:
         """The most samples in one request."""
+        if chain := self.chain:
+            fitting = (_MOST_WORDS - 1) * chain.ratio // chain.codes_an_item
+            return min(protocol.MAX_BLOCK, fitting)
         return protocol.MAX_BLOCK // max(len(self.graph.inputs), len(self.graph.outputs))
 
     @property
     def shown_words(self) -> list[StateWord]:
-        """The state that a target reports on. An FPGA cannot show what it keeps in RAM."""
+        """The state that a target reports on. An FPGA cannot show what it keeps in RAM.
+
+        A chain's C and its hardware keep different states, so it reports on none.
+        """
+        if self.chain:
+            return []
         return [x for x in self.graph.state_words if x.register not in self.graph.memories]
 
     def state_bytes(self, state: list[int]) -> bytes:
@@ -85,8 +97,11 @@ def hil_context(identity: Identity) -> dict[str, Any]:
         "greeting": greeting_rows(identity),
         "state_words": state_words,
         "graph": graph,
+        "chain": identity.chain,
+        "most_items": identity.max_block,
         "small_words": [literal(node.high // 8) for node in graph.inputs.values()],
-        "answer_bytes": identity.max_block * len(graph.outputs) * identity.code_bytes,
+        "answer_bytes": identity.code_bytes
+        * (_MOST_WORDS if identity.chain else identity.max_block * len(graph.outputs)),
         "request_bytes": protocol.FRAMING_BYTES
         + identity.max_block * len(graph.inputs) * identity.word_bytes,
     }

@@ -11,6 +11,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ..datapath.graph import Graph
+from ..datapath.multirate import Chain
 from ..datapath.node import Node, Op
 from ..spec.cpus import Cpu
 
@@ -30,6 +31,7 @@ class Core:
     includes: tuple[str, ...] = ()  # further generated headers, which `declarations` need
     declarations: str = ""  # C for the header, of what other generated files define
     cpu: Cpu | None = None  # the processor that its C is tuned for
+    chain: Chain | None = None  # if it lowers the rate: what its C runs, and its graph equals
 
     @property
     def equations(self) -> list[str]:

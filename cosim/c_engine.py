@@ -15,9 +15,10 @@ TRAPPING_FLAGS = ("-fsanitize=undefined", "-fsanitize-undefined-trap-on-error")
 
 class CEngine(NativeEngine):
     strictness = " ".join(STRICT_FLAGS)
+    takes_items = True
 
     def __init__(self, sources: Sources, scratch: Path, sanitise: bool = False) -> None:
-        super().__init__(sources.graph)
+        super().__init__(sources.graph, sources.chain)
         self._compiler, self._scratch = c_compiler(), scratch
         self._core = f"core/{sources.name}.c"
         self.label = f"c/{sources.name}.c, compiled by {self._compiler.version()}"
@@ -25,7 +26,8 @@ class CEngine(NativeEngine):
         self.executable = scratch / "model.exe"
         for relative in (*sources.headers, f"c/{sources.name}.c"):
             sources.copy(relative, scratch / "core")
-        (scratch / "main.c").write_text(render_harness("c_model.c.j2", sources.name, sources.graph))
+        template = "c_chain.c.j2" if self.chain else "c_model.c.j2"
+        (scratch / "main.c").write_text(render_harness(template, sources))
         flags = ["-std=c99", "-O2", *TRAPPING_FLAGS * sanitise, "-o", self.executable.name]
         result = self._compiler.run([*flags, "main.c", self._core], scratch)
         if result.returncode:

@@ -3,16 +3,19 @@
 A program has a row for each clock: its control bits, each input's word, and a value for each
 register, which is loaded before the clock's edge if LOAD is set. A trace has a row for each
 clock too: each output's valid flag and word, the overload and the registers, after the edge. For a
-core that takes several clocks, a row with a sample stands for them all.
+core that takes several clocks, a row with a sample stands for them all. RAMs start each program
+at 0, and show only through what is read from them.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..datapath.graph import Graph, Output
+from ..datapath.multirate import Chain
 from ..model.arrays import Words
 from ..spec.errors import VerificationError
 
@@ -42,6 +45,28 @@ def first_loaded(graph: Graph) -> int:
     return INPUT + len(graph.inputs)
 
 
+def stepped_rows(graph: Graph, program: Words) -> NDArray[np.bool_]:
+    """The clocks on which the graph takes a step."""
+    control = program[:, CONTROL]
+    return control & RESET == 0 if graph.strobe else control & (RESET | VALID) == VALID
+
+
+def given_words(graph: Graph, program: Words) -> Words:
+    """For each clock, the words that a step takes."""
+    words = program[:, INPUT : first_loaded(graph)]
+    return np.column_stack([words, program[:, CONTROL] & VALID != 0]) if graph.strobe else words
+
+
+def chain_program(graph: Graph, chain: Chain, codes: Words, pauses: Words | int = 0) -> Words:
+    """A reset, the codes as fast as they may come or after `pauses`, and time for the last word."""
+    gaps = np.broadcast_to(chain.clocks + pauses, codes.shape)
+    times = 1 + gaps.cumsum() - gaps
+    last = int(times[-1]) if len(times) else 0
+    program = np.zeros((last + chain.latency, first_loaded(graph) + len(graph.state_words)), int)
+    program[0, CONTROL], program[times, CONTROL], program[times, INPUT] = RESET, VALID, codes
+    return program
+
+
 def output_ports(graph: Graph) -> list[str]:
     """The first columns of a trace."""
     return [*(port for each in graph.outputs for port in (each.valid_port, each.port)), "overload"]
@@ -58,8 +83,8 @@ class StoppedError(VerificationError):
 class Engine(ABC):
     label: str  # what runs, and in which tool
 
-    def __init__(self, graph: Graph) -> None:
-        self.graph = graph
+    def __init__(self, graph: Graph, chain: Chain | None = None) -> None:
+        self.graph, self.chain = graph, chain
 
     @property
     def trace_columns(self) -> int:
@@ -71,11 +96,33 @@ class Engine(ABC):
 
     def stream(self) -> AbstractContextManager[Stream]:
         """Opens one channel of the core, from reset."""
-        return self._faster_stream() or self._stream_of_traces()
+        if faster := self._faster_stream():
+            return faster
+        return nullcontext(self._replayed(self.chain)) if self.chain else self._stream_of_traces()
 
     def _faster_stream(self) -> AbstractContextManager[Stream] | None:
         """An engine may have one, for some graphs."""
         return None
+
+    def _known_trace(self, program: Words) -> Words:
+        if ((trace := self.trace(program)) == UNKNOWN).any():
+            raise VerificationError(f"{self.label} gave unknown bits. Build again.")
+        return trace
+
+    def _replayed(self, chain: Chain) -> Stream:
+        """A RAM cannot be loaded, so each call starts again from the reset."""
+        blocks: list[Words] = []
+        done = 0
+
+        def process(codes: Words) -> tuple[Words, int]:
+            nonlocal done
+            blocks.append(codes.ravel())
+            trace = self._known_trace(chain_program(self.graph, chain, np.concatenate(blocks)))
+            rows = trace[trace[:, 0] != 0][done:]
+            done += len(rows)
+            return rows[:, 1], int(rows[:, 2].sum())
+
+        return process
 
     @contextmanager
     def _stream_of_traces(self) -> Iterator[Stream]:
@@ -93,9 +140,7 @@ class Engine(ABC):
                 VALID,
                 words.reshape(-1, loaded - INPUT),
             )
-            trace = self.trace(program)
-            if (trace == UNKNOWN).any():
-                raise VerificationError(f"{self.label} gave unknown bits. Build again.")
+            trace = self._known_trace(program)
             state, samples = trace[-1, ports:], trace[2:]
             overloads = int(samples[:, ports - 1].sum())
             return flat_if_lone(samples[samples[:, 0] != 0, codes]), overloads

@@ -12,7 +12,7 @@ from .verilog_engines import IcarusEngine, VerilogEngine
 
 # Each takes the build's files and an empty scratch folder.
 ENGINES: dict[str, Callable[[Sources, Path], Engine]] = {
-    "fixed": lambda sources, _: FixedEngine(sources.graph),
+    "fixed": lambda sources, _: FixedEngine(sources.graph, sources.chain),
     "c": CEngine,
     "myhdl": lambda sources, _: MyhdlEngine(sources),
     "verilog": VerilogEngine,

@@ -52,7 +52,7 @@ class _State:
 
 class MyhdlEngine(Engine):
     def __init__(self, sources: Sources) -> None:
-        super().__init__(sources.graph)
+        super().__init__(sources.graph, sources.chain)
         self._name = sources.name
         path, tool = f"rtl/{block_file(sources.name)}", f"MyHDL {myhdl.__version__}"
         if (sources.folder / path).exists():

@@ -14,22 +14,24 @@ from typing import Any
 import numpy as np
 
 from ..codegen.rendering import render
-from ..datapath.graph import Graph
+from ..datapath.multirate import Chain, Rows
 from ..model.arrays import Words
 from ..spec.errors import VerificationError
 from .engine import LOAD, RESET, VALID, Engine, StoppedError, Stream, first_loaded, output_ports
 from .processes import TimedOutError, Tool, allowed_seconds, complaint
+from .sources import Sources
 
 TEMPLATES = Path(__file__).parent / "templates"
 RUN_SECONDS = 60
 _BLOCK = 65536
 
 
-def render_harness(template: str, name: str, graph: Graph, **context: Any) -> str:
+def render_harness(template: str, sources: Sources, **context: Any) -> str:
     return render(
         TEMPLATES / template,
-        name=name,
-        graph=graph,
+        name=sources.name,
+        graph=(graph := sources.graph),
+        chain=sources.chain,
         control={"RESET": RESET, "VALID": VALID, "LOAD": LOAD},
         ports=output_ports(graph),
         loaded=first_loaded(graph),
@@ -71,6 +73,7 @@ def exchange(child: subprocess.Popen[bytes], words: Words, size: int, label: str
 class NativeEngine(Engine):
     executable: Path
     strictness: str  # the rules that `warnings` applies
+    takes_items = False  # whether a chain's codes come to it as they do to C
 
     @abstractmethod
     def warnings(self) -> str | None:
@@ -95,7 +98,27 @@ class NativeEngine(Engine):
         return trace
 
     def _faster_stream(self) -> AbstractContextManager[Stream] | None:
+        if self.chain:
+            return self._chain_stream(self.chain)
         return self._plain_stream() if self.graph.is_plain else None
+
+    @contextmanager
+    def _chain_stream(self, chain: Chain) -> Iterator[Stream]:
+        in_items = Rows(chain.codes_an_item if self.takes_items else 1)
+
+        def process(codes: Words) -> tuple[Words, int]:
+            whole, words, overloads = in_items(codes.ravel()).ravel(), [], 0
+            items = chain.items(whole) if self.takes_items else whole
+            for block in np.split(items, range(_BLOCK, items.size, _BLOCK)):
+                # A reply is the number of words, room for them, and the number of overloads.
+                size = 4 * (block.size * chain.codes_an_item // chain.ratio + 3)
+                reply = np.frombuffer(exchange(child, block, size, self.label), np.int32)
+                words.append(reply[1 : 1 + reply[0]].astype(np.int64))
+                overloads += int(reply[-1])
+            return np.concatenate(words), overloads
+
+        with serving([str(self.executable), "stream"]) as child:
+            yield process
 
     @contextmanager
     def _plain_stream(self) -> Iterator[Stream]:

@@ -1,6 +1,7 @@
 """Checks a synthesised FPGA project, gate by gate, before its bitstream is written."""
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from ..datapath.fixed_loop import to_words
 from ..datapath.graph import Graph
 from ..datapath.vectors import varied_samples
 from ..firmware_templates.protocol import whole_bytes
-from ..hdl.fpga.project import Project
+from ..hdl.fpga.project import Microphone, Project
 from ..model.arrays import Floats, Words
 from ..model.band import Band
 from ..model.pin_bench import clocked_sinad_db
@@ -18,6 +19,7 @@ from ..model.spectrum import EDGE_SKEW, tone_result
 from ..spec.errors import VerificationError
 from .board_signals import AudioTest, uart_pins
 from .engine import CONTROL, INPUT, LOAD, RESET, VALID, output_ports
+from .microphone_bench import i2s_words, microphone_pins
 from .models import FixedEngine
 from .netlist import netlist_model
 from .pins import Bus, Module, Packed, PinModel
@@ -28,6 +30,7 @@ _CORE_PROGRAM, _UART_SAMPLES = 1024, 40
 # A record lasts 1/50 s, so these bins are 1 kHz and 3 kHz.
 _RECORD_SECONDS, _TONE_BINS = 0.02, (20, 60)
 _AUDIO_EDGE = 20e3
+_SPARE_FRAMES = 6
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,9 @@ def _checked_core(project: Project, netlist: bytes, amplitude: float) -> str:
     )
 
 
-def _checked_top(project: Project, netlist: bytes, inputs: Packed) -> tuple[Packed, Floats]:
+def _checked_top(
+    project: Project, netlist: bytes, given: Packed | Callable[[PinModel], Packed]
+) -> tuple[Packed, Floats]:
     """What the netlist's output pins do, and what any surroundings hear.
 
     Those are simulated with the Verilog. The netlist is given their answers, and must ask the same.
@@ -96,7 +101,7 @@ def _checked_top(project: Project, netlist: bytes, inputs: Packed) -> tuple[Pack
         write_files(scratch := Path(folder), {k: v.encode() for k, v in ideal.verilog.items()})
         surrounded = replace(module, surroundings=source)
         model = PinModel.of_verilog(list(ideal.verilog), surrounded, scratch)
-        expected = model.run(inputs)
+        expected = model.run(inputs := given(model) if callable(given) else given)
         if source:
             inputs, heard = model.surrounded()
     for name in module.outputs.widths:
@@ -186,8 +191,39 @@ def _audio_findings(project: Project, netlist: bytes, rate: float) -> NetlistFin
     return NetlistFindings([sentence, equal], sinad)
 
 
+def _microphone_findings(
+    project: Project, netlist: bytes, microphone: Microphone
+) -> NetlistFindings:
+    module, chain, codes = top_module(project), microphone.chain, microphone.tone()
+    clocks = round(project.clock.frequency / (project.sample_rate or 1))
+    spare = _SPARE_FRAMES + chain.latency // (clocks * chain.ratio)
+    silence = np.zeros((len(codes) + spare * chain.ratio) * clocks, module.inputs.word)
+
+    def played(model: PinModel) -> Packed:
+        clock = module.outputs.value(model.run(silence), "pdm_clock")
+        return microphone_pins(module.inputs, clock, codes)
+
+    found, _ = _checked_top(project, netlist, played)
+    frames = i2s_words(module.outputs, found, microphone.graph.output.width)
+    # The first words come late, while the core clears its RAM.
+    words = chain.at_rest()(codes)[0]
+    steady = words[spare:, None]
+    stretches = (frames[lag:][: len(steady)] for lag in range(spare - 1, 2 * spare))
+    if not any(x.shape[:1] == steady.shape[:1] and (x == steady).all() for x in stretches):
+        raise VerificationError(
+            f"in a simulation of {project.top}, the I2S words are not the fixed-point model's. "
+            "Nothing was written. Run verify."
+        )
+    sinad = microphone.sinad_db(steady[:, 0])
+    heard = (
+        f"From the microphone's pin to I2S, simulated gate by gate, the SINAD of a clean tone is "
+        f"{sinad:.1f} dB. All {len(steady):,} frames hold the fixed-point model's words."
+    )
+    return NetlistFindings([heard, _equal(project, found, "that tone")], (sinad, sinad))
+
+
 def _uart_findings(project: Project, netlist: bytes, amplitude: float) -> NetlistFindings:
-    bits = project.checked[1].input.width
+    bits = max(project.checked[1].input.width, 8 * bool(project.checked[1].strobe))
     words = to_words(varied_samples(amplitude, _UART_SAMPLES, seed=1), bits)
     inputs = uart_pins(top_module(project).inputs, project.oscillator, words, whole_bytes(bits))
     found, _ = _checked_top(project, netlist, inputs)
@@ -198,7 +234,9 @@ def checked_netlist(project: Project, netlist: bytes, amplitude: float) -> Netli
     """Raises VerificationError if it differs from the project's Verilog, or its core from the
     fixed-point model. `amplitude` is one at which the core is meant to work."""
     core = _checked_core(project, netlist, amplitude)
-    if project.sample_rate:
+    if project.microphone:
+        found = _microphone_findings(project, netlist, project.microphone)
+    elif project.sample_rate:
         found = _audio_findings(project, netlist, project.sample_rate)
     else:
         found = _uart_findings(project, netlist, amplitude)

@@ -42,8 +42,8 @@ def _either_side(
 
 
 def _values_at(compiled: CompiledGraph, graph: Graph, point: Words) -> Words:
-    words, state = np.split(point, [len(graph.inputs)])
-    return compiled.run(state.copy(), words)[:, 0]
+    words, state = point[: len(graph.inputs)], point[len(graph.inputs) :]
+    return compiled.run(state.copy(), np.append(words, 1) if graph.strobe else words)[:, 0]
 
 
 def _threshold_points(graph: Graph, bases: Words) -> list[Words]:

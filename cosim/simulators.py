@@ -172,7 +172,7 @@ class Cxxrtl(Simulator):
         # CXXRTL sees an edge only on an input, so such a clock is led out and in again.
         cut = f"expose -cut w:{bench.divided_clock}; " if bench.divided_clock else ""
         # Only as registers can a memory's words be reached.
-        read = "read_verilog -mem2reg" if bench.loaded else "read_verilog"
+        read = "read_verilog -mem2reg" if any("[" in x for x in bench.loaded) else "read_verilog"
         script = (
             f"{read} {' '.join(bench.files)}; hierarchy -check -top {bench.top}; proc; "
             f"flatten; {start}{cut}rename -top model; write_cxxrtl -g0 made.cpp"

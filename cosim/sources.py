@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..datapath.graph import Graph
+from ..datapath.multirate import Chain
 from ..spec.errors import VerificationError
 
 
@@ -13,6 +14,7 @@ class Sources:
     folder: Path
     name: str
     graph: Graph
+    chain: Chain | None = None
 
     @property
     def headers(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
@@ -29,6 +29,11 @@ class StepTime:
     cycles: int  # of the slowest sample
     method: str  # completes "... cycles, "
     is_measured: bool = True
+    total: int = 0  # of all the samples
+
+    @classmethod
+    def of(cls, cycles: Sequence[int], method: str) -> "StepTime":
+        return cls(max(cycles), method, total=sum(cycles))
 
 
 def function_ranges(elf: bytes) -> dict[str, range]:
@@ -107,8 +112,8 @@ def _in_simavr(elf: bytes, emulator: Emulator, steps: int, scratch: Path) -> Ste
         port.timeout = allowed_seconds(_SECONDS)
         if len(sent := port.read(2 * steps)) < 2 * steps:
             raise VerificationError("the program did not end in simavr.")
-    ticks = int(np.frombuffer(sent, "<u2").max())
-    return StepTime(_AVR_CYCLES_A_TICK * ticks, "counted in simavr")
+    ticks = np.frombuffer(sent, "<u2").tolist()
+    return StepTime.of([_AVR_CYCLES_A_TICK * each for each in ticks], "counted in simavr")
 
 
 def measured_step_time(elf: bytes, board: Board, steps: int, scratch: Path) -> StepTime | None:
@@ -120,12 +125,12 @@ def measured_step_time(elf: bytes, board: Board, steps: int, scratch: Path) -> S
         if emulator.rp2040js:
             flash, functions = Image.of(elf, board).flash, function_ranges(elf)
             main, end = functions["main"], functions["finished"].start
-            cycles = max(emulator.rp2040js.call_cycles(flash, main, end, scratch)[-steps:])
-            return StepTime(cycles, "counted in rp2040js")
+            cycles = emulator.rp2040js.call_cycles(flash, main, end, scratch)[-steps:]
+            return StepTime.of(cycles, "counted in rp2040js")
         if emulator.qemu and board.processor.elf_machine == "EM_ARM":
             image, calls = Image.of(elf, board), traced_calls(elf, board, emulator.qemu, scratch)
-            cycles = max(thumb_cycles(image, call) for call in calls[-steps:])
-            return StepTime(cycles, "from QEMU's trace and Arm's cycle tables")
+            cycles = [thumb_cycles(image, call) for call in calls[-steps:]]
+            return StepTime.of(cycles, "from QEMU's trace and Arm's cycle tables")
     return None
 
 

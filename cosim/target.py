@@ -8,6 +8,7 @@ import numpy as np
 
 from ..codegen.hil import Identity
 from ..datapath.compiled import CompiledGraph
+from ..datapath.multirate import Chain
 from ..firmware_templates.protocol import IDENTITY_BYTES, VERSION, Message, Type
 from ..model.arrays import Words
 from ..spec.errors import VerificationError
@@ -64,7 +65,7 @@ class Target:
         def request(failed: int) -> Message:
             self._block = max(self._block // 2, 1) if failed else min(self._block + 1, most)
             sent = words[: self._block].ravel().tolist()
-            block = (word.to_bytes(size, "little", signed=True) for word in sent)
+            block = ((word % 256**size).to_bytes(size, "little") for word in sent)
             return Message(Type.STEP, self._session, self.position, b"".join(block))
 
         answer = self._link.ask(
@@ -105,6 +106,12 @@ class Target:
             return f"has another state than the model's {place}"
         return None
 
+    def _failure(self, difference: str) -> VerificationError:
+        return VerificationError(
+            f"{self._link.label}: NOT verified. The target {difference}. Run verify to "
+            "check the C itself. If that passes, the firmware or its compiler is at fault."
+        )
+
     def __call__(self, words: Words) -> tuple[Words, int]:
         words, columns = words.reshape(-1, len(self._graph.inputs)), len(self._graph.outputs)
         received: list[int] = []
@@ -113,11 +120,44 @@ class Target:
             answer = self._exchange(rest)
             codes = self._codes(answer[_CODES])
             if difference := self._difference(answer, codes, rest):
-                raise VerificationError(
-                    f"{self._link.label}: NOT verified. The target {difference}. Run verify to "
-                    "check the C itself. If that passes, the firmware or its compiler is at fault."
-                )
+                raise self._failure(difference)
             received += codes
             self.position += len(codes) // columns
         rows = np.array(received, np.int64).reshape(-1, columns)
         return flat_if_lone(rows), self._overloads - overloads_before
+
+
+class ChainTarget(Target):
+    """It takes a chain's items. An answer has their number where others have the state's CRC."""
+
+    def __init__(self, link: SerialLink, identity: Identity, reflash: str, chain: Chain) -> None:
+        super().__init__(link, identity, reflash)
+        self._chain, self._running = chain, chain.at_rest()
+
+    def start(self, patience: float | None = None) -> None:
+        super().start(patience)
+        self._running = self._chain.at_rest()
+
+    def __call__(self, words: Words) -> tuple[Words, int]:
+        received: list[int] = []
+        start, overloads_before, chain = self.position, self._overloads, self._chain
+        while (rest := words[self.position - start :][: self._identity.max_block]).size:
+            answer = self._exchange(rest)
+            taken, found = int.from_bytes(answer[_STATE], "little"), self._codes(answer[_CODES])
+            expected, overloads = self._running(chain.codes(rest[:taken]))
+            self._overloads += overloads
+            place = f"after code {self.position * chain.codes_an_item:,}"
+            if not 0 < taken <= len(rest) or found != expected.tolist():
+                raise self._failure(f"gives {found} {place}, expected {expected.tolist()}")
+            if (counted := int.from_bytes(answer[_OVERLOADS], "little")) != self._overloads:
+                raise self._failure(
+                    f"counts {counted:,} overloads {place}, not {self._overloads:,}"
+                )
+            received += found
+            self.position += taken
+        return np.array(received, np.int64), self._overloads - overloads_before
+
+
+def target_for(link: SerialLink, identity: Identity, reflash: str) -> Target:
+    chain = identity.chain
+    return ChainTarget(link, identity, reflash, chain) if chain else Target(link, identity, reflash)

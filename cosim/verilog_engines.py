@@ -45,21 +45,19 @@ def _stage(sources: Sources, scratch: Path) -> list[str]:
     """Puts the core and its probe in `scratch`, and returns their paths from there."""
     sources.copy(f"rtl/{sources.name}.v", scratch / "rtl")
     signals, peeks = _probed(sources)
-    probe = render_harness(
-        "probe.v.j2", sources.name, sources.graph, type_of=port_type, signals=signals, peeks=peeks
-    )
+    probe = render_harness("probe.v.j2", sources, type_of=port_type, signals=signals, peeks=peeks)
     (scratch / "probe.v").write_text(probe)
     return [f"rtl/{sources.name}.v", "probe.v"]
 
 
 class VerilogEngine(NativeEngine):
     def __init__(self, sources: Sources, scratch: Path) -> None:
-        super().__init__(sources.graph)
-        name, graph, self._simulator = sources.name, sources.graph, simulator()
+        super().__init__(sources.graph, sources.chain)
+        name, self._simulator = sources.name, simulator()
         self._scratch, self._files = scratch, _stage(sources, scratch)
         self.label = f"{self._files[0]} in {self._simulator.label}"
         self.strictness = self._simulator.lint_rules
-        harness = render_harness("verilog_model.cpp.j2", name, graph)
+        harness = render_harness("verilog_model.cpp.j2", sources)
         loaded = {f"the__core.{x.path}": x.loaded for x in _probed(sources)[0] if x.loaded}
         bench = Bench(self._files, f"probe__{name}", harness, loaded=loaded)
         self.executable = self._simulator.compiled(bench, scratch)
@@ -72,13 +70,11 @@ class IcarusEngine(Engine):
     """Slower than a compiled simulator, but it knows unknown bits."""
 
     def __init__(self, sources: Sources, scratch: Path) -> None:
-        super().__init__(sources.graph)
+        super().__init__(sources.graph, sources.chain)
         (compiler, self._simulator), self._scratch = icarus(), scratch
         self.label = f"rtl/{sources.name}.v in {compiler.version('-V').partition(' (')[0]}"
         files = _stage(sources, scratch)
-        (scratch / "bench.v").write_text(
-            render_harness("icarus_bench.v.j2", sources.name, self.graph)
-        )
+        (scratch / "bench.v").write_text(render_harness("icarus_bench.v.j2", sources))
         result = compiler.run(["-g2001", "-o", "model.vvp", *files, "bench.v"], scratch)
         if result.returncode:
             raise VerificationError(f"Icarus rejects {files[0]}:\n{complaint(result)}")

@@ -75,16 +75,16 @@ class Builder:
         carries_signs = op in (Op.SUM, Op.MULTIPLY, Op.FLOOR)
         sources = tuple(value.node if carries_signs else self._word(value) for value in operands)
         node = Node(name, op, sources, tuple(params), fraction, self._group, note)
-        if op not in (Op.CONSTANT, Op.REGISTER) and node.low == node.high:
+        if op not in (Op.CONSTANT, Op.REGISTER, Op.WRITE) and node.low == node.high:
             return self._constant(node.low, fraction)
         if op in (Op.FIELD, Op.XOR) and all(x.op is Op.CONSTANT for x in sources):
             return self._constant(apply(op, [x.low for x in sources], node.params), fraction)
-        is_given = op in (Op.INPUT, Op.REGISTER)
+        is_given = op in (Op.INPUT, Op.REGISTER, Op.RAM)
         key = name if is_given else (op, tuple(x.identity for x in sources), node.params)
         first = self._first.setdefault(key, node)
         if first is not node and is_given:
             raise ValueError(f"{name} is declared twice")
-        if first.name != name and op not in WIRING:
+        if first.name != name and op not in (*WIRING, Op.WRITE):
             node = replace(node, op=Op.ALIAS, operands=(first,), params=())
         return Value(self._nodes.setdefault((key, name), node), fraction)
 
@@ -101,6 +101,28 @@ class Builder:
     def input(self, name: str, bits: int, fraction: int, note: str = "") -> Value:
         self.inputs.append(self._node(name, Op.INPUT, [], [bits], fraction, note))
         return self.inputs[-1]
+
+    def ranged_input(
+        self, name: str, limits: tuple[int, int], fraction: int, note: str = ""
+    ) -> Value:
+        self.inputs.append(self._node(name, Op.INPUT, [], limits, fraction, note))
+        return self.inputs[-1]
+
+    def strobe(self) -> Value:
+        """in_valid. The graph then steps on every clock, and can work between samples."""
+        return self._node("in_valid", Op.STROBE, [], [])
+
+    def ram(self, name: str, bits: int, size: int, fraction: int, note: str = "") -> Value:
+        """`size` signed words."""
+        return self._node(name, Op.RAM, [], [*signed_range(bits), size], fraction, note)
+
+    def read(self, name: str, ram: Value, address: Value, note: str = "") -> Value:
+        """The word before this step's write. Put it in a register, or it is no block RAM."""
+        return self._node(name, Op.READ, [address, ram], [], ram.fraction, note)
+
+    def write(self, ram: Value, address: Value, value: Value, enable: Value) -> None:
+        name = f"{ram.node.name}_write"
+        self.update(ram, self._node(name, Op.WRITE, [value, address, enable], [], value.fraction))
 
     def register(
         self,
@@ -186,6 +208,12 @@ class Builder:
             product = self._node(name, Op.MULTIPLY, [value], [mantissa], product.fraction, note)
         return replace(product, sign=value.sign if factor > 0 else -value.sign)
 
+    def times(self, name: str, value: Value, word: int, fraction: int) -> Value:
+        """The product with word / 2^fraction, sign and all, as a multiply-accumulate takes it."""
+        return self._node(
+            name, Op.MULTIPLY, [value], [word * value.sign], value.fraction + fraction
+        )
+
     def product(self, name: str, left: Value, right: Value, note: str = "") -> Value:
         """The exact product of two signals, which takes a multiplier."""
         fraction = left.fraction + right.fraction
@@ -211,6 +239,13 @@ class Builder:
     def low_bits(self, name: str, value: Value, count: int, note: str = "") -> Value:
         """The `count` LSBs: the remainder that `floor` discards."""
         return self._node(name, Op.FIELD, [value], [0, count], value.fraction, note)
+
+    def wrap(self, name: str, value: Value, bits: int, note: str = "") -> Value:
+        """The value modulo 2^bits, as a signed word."""
+        word = self._word(value)
+        if word.width + (not word.signed) <= bits:
+            return value
+        return self._node(name, Op.WRAP, [value], [bits], value.fraction, note)
 
     def table(
         self, name: str, index: Value, words: Sequence[int], fraction: int = 0, note: str = ""
@@ -244,6 +279,19 @@ class Builder:
             return then if condition.node.low else other
         return self._node(name, Op.SELECT, [condition, then, other], [], then.fraction, note)
 
+    def negation(self, name: str, flag: Value, note: str = "") -> Value:
+        return self.xor(name, flag, self.constant(1), note)
+
+    def both(self, name: str, flag: Value, other: Value, note: str = "") -> Value:
+        return self.select(name, flag, other, self.constant(0), note)
+
+    def nearest(self, name: str, values: Sequence[Value], fraction: int, note: str = "") -> Value:
+        """The sum, rounded once to at most `fraction` bits. A half goes up."""
+        if max(value.fraction for value in values) <= fraction:
+            return self.add(name, values, note)
+        total = self.add(f"{name}_sum", [self.constant(2.0 ** -(fraction + 1)), *values])
+        return self.floor(name, total, fraction, note)
+
     def clamp(self, name: str, value: Value, limits: tuple[int, int], note: str = "") -> Value:
         """Saturates the value. `limits` are words, at the value's own binary point."""
         return self._node(name, Op.CLAMP, [value], limits, value.fraction, note)
@@ -252,6 +300,10 @@ class Builder:
         """States that the word stays within +-`limit`. `unproved_ranges` must prove it."""
         if -limit <= value.node.low and value.node.high <= limit:
             return value
+        return self.stored(name, value, limit, note)
+
+    def stored(self, name: str, value: Value, limit: int, note: str = "") -> Value:
+        """As `narrow`, but always a word of its own, which a shared multiplier keeps."""
         return self._node(name, Op.NARROW, [value], [-limit, limit], value.fraction, note)
 
     def widen(self, name: str, value: Value, limits: tuple[int, int]) -> Value:
@@ -263,6 +315,27 @@ class Builder:
 
     def signed_register(self, name: str, bits: int, fraction: int, note: str = "") -> Value:
         return self.register(name, signed_range(bits), fraction, 0, note)
+
+    def include(self, graph: Graph, value: Value, enable: Value) -> tuple[Value, Value]:
+        """The output and the overload of a graph with one input, which steps when enabled.
+
+        Its input may be wider here, so its registers fill their words, and narrowing is wrapping.
+        """
+        new = {graph.input: value}
+        for node in (x for x in graph.nodes if x.op is not Op.INPUT):
+            if node.group != self._group:
+                self.begin(node.group, *graph.equations.get(node.group, ()))
+            x, op, params = [new[each] for each in node.operands], node.op, node.params
+            if op is Op.REGISTER:
+                params = (*signed_range(node.width), *params[2:])
+            if op is Op.NARROW:
+                new[node] = self.wrap(node.name, x[0], node.width, node.note)
+            else:
+                new[node] = self._node(node.name, op, x, params, node.fraction, node.note)
+        for register in graph.registers:
+            following = replace(new[graph.updates[register]], fraction=register.fraction)
+            self.update(new[register], following, enable)
+        return new[graph.output], new[graph.overload]
 
     def _output(self, name: str, value: Value, valid: Value | None) -> Output:
         flag = valid and self._word(valid)

@@ -5,6 +5,7 @@ LLVM comes with numba. Used directly, it compiles a graph in a few hundredths of
 
 import ctypes
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,27 @@ from llvmlite import binding, ir
 from ..model.arrays import Words
 from .graph import Graph
 from .llvm_nodes import WORD, computed, converted_for, from_words, words_of
-from .node import Node
+from .node import Node, Op
 
 _POINTER = ctypes.c_void_p
-_RUN = ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _POINTER, ctypes.c_int64)
+_RUN = ctypes.CFUNCTYPE(None, *[_POINTER] * 4, ctypes.c_int64)
 
 
 def _rows(graph: Graph, watched: Sequence[Node], with_state: bool) -> int:
     return sum(node.lanes for node in watched) + with_state * len(graph.state_words)
 
 
+def _ram_starts(graph: Graph) -> list[int]:
+    """Where each lies in one array, and then that array's size."""
+    return list(accumulate((ram.params[2] for ram in graph.rams), initial=0))
+
+
 def _module(graph: Graph, watched: Sequence[Node], with_state: bool) -> str:
-    """run(state, inputs, outputs, count), for count >= 1, with a row of outputs for each word."""
+    """run(state, rams, inputs, outputs, count), for count >= 1. Each word has a row of outputs."""
     module = ir.Module()
-    arguments = [WORD.as_pointer()] * 3 + [WORD]
+    arguments = [WORD.as_pointer()] * 4 + [WORD]
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), arguments), "run")
-    state, inputs, outputs, count = function.args
+    state, rams, inputs, outputs, count = function.args
     entry, loop, done = (function.append_basic_block() for _ in range(3))
     build: Any = ir.IRBuilder(entry)
     slots = {x: build.gep(state, [WORD(k)]) for k, x in enumerate(graph.state_words)}
@@ -47,12 +53,25 @@ def _module(graph: Graph, watched: Sequence[Node], with_state: bool) -> str:
     build.position_at_end(loop)
     index = build.phi(WORD)
     values = {register: build.phi(start.type) for register, start in starts.items()}
-    words = build.gep(inputs, [build.mul(index, WORD(len(graph.inputs)))])
-    for k, node in enumerate(graph.inputs.values()):
+    words = build.gep(inputs, [build.mul(index, WORD(len(graph.given)))])
+    for k, node in enumerate(graph.given):
         values[node] = build.load(build.gep(words, [WORD(k)]))
+    for ram, start in zip(graph.rams, _ram_starts(graph), strict=False):
+        values[ram] = build.gep(rams, [WORD(start)])
+
+    def word_of(ram: Node, address: Node) -> Any:
+        # An input word past its range must not reach past the RAM.
+        return build.gep(values[ram], [build.urem(values[address], WORD(ram.params[2]))])
+
     for node in (*graph.nodes, *watched):
-        if node not in values:
+        if node.op is Op.READ:
+            values[node] = build.load(word_of(node.operands[1], node.operands[0]))
+        elif node not in values:
             values[node] = computed(build, node, [values[x] for x in node.operands])
+    for ram in graph.rams:
+        word, address, enable = graph.updates[ram].operands
+        place, is_written = word_of(ram, address), build.icmp_signed("!=", values[enable], WORD(0))
+        build.store(build.select(is_written, values[word], build.load(place)), place)
     after = {x: converted_for(build, values[graph.updates[x]], x) for x in graph.registers}
     for register, enable in graph.enables.items():
         is_enabled = build.icmp_signed("!=", values[enable], WORD(0))
@@ -101,20 +120,24 @@ class CompiledGraph:
     def new_state(self) -> Words:
         return np.array(self._graph.reset_state, np.int64)
 
-    def run(self, state: Words, inputs: Words) -> Words:
+    def new_rams(self) -> Words:
+        return np.zeros(_ram_starts(self._graph)[-1], np.int64)
+
+    def run(self, state: Words, inputs: Words, rams: Words | None = None) -> Words:
         """A row for each lane of each watched node.
 
-        `state`, from `new_state`, is advanced in place. With several inputs, `inputs` has a row
-        for each sample.
+        `state`, from `new_state`, is advanced in place, and so is any `rams`, from `new_rams`.
+        With several inputs or a strobe, `inputs` has a row for each step.
         """
+        rams = self.new_rams() if rams is None else rams
         if (
             state.dtype != np.int64
             or state.strides not in ((8,), (0,))
             or state.size != len(self._graph.state_words)
         ):
             raise ValueError("the state is not this graph's")
-        inputs = np.ascontiguousarray(inputs, np.int64).reshape(-1, len(self._graph.inputs))
+        inputs = np.ascontiguousarray(inputs, np.int64).reshape(-1, len(self._graph.given))
         outputs = np.empty((self._rows, len(inputs)), np.int64)
         if inputs.size:
-            self._run(state.ctypes.data, inputs.ctypes.data, outputs.ctypes.data, len(inputs))
+            self._run(*(x.ctypes.data for x in (state, rams, inputs, outputs)), len(inputs))
         return outputs

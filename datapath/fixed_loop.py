@@ -7,7 +7,14 @@ from ..model.loop import Loop, LoopFactory, runaway_error
 from ..model.transfer import Transfer
 from .compiled import CompiledGraph
 from .graph import Graph
-from .node import signed_range
+from .node import Node, signed_range
+
+
+def to_range(samples: Floats, node: Node) -> Words:
+    """From -1 to 1, as words over the whole range of an input."""
+    if node.signed:
+        return to_words(samples, node.width).clip(*node.range)
+    return np.rint((samples.clip(-1, 1) + 1) * (node.high / 2)).astype(np.int64)
 
 
 def to_words(samples: Floats, bits: int) -> Words:

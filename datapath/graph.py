@@ -85,11 +85,25 @@ class Graph:
             )
             if lowest < register.low or highest > register.high:
                 raise ValueError(f"{register.name} could wrap around")
+        self._check_rams()
+        if self.clocks > 1 and (self.strobe or self.rams):
+            raise ValueError("a graph that works between samples, or has a RAM, takes one clock")
+
+    def _check_rams(self) -> None:
+        uses = [(x.operands[1], x.operands[0]) for x in self.nodes if x.op is Op.READ]
+        for ram in self.rams:
+            write = self.updates[ram]
+            if write.op is not Op.WRITE or write.low < ram.low or write.high > ram.high:
+                raise ValueError(f"{ram.name} could wrap around")
+            uses.append((ram, write.operands[1]))
+        for ram, address in uses:
+            if ram.op is not Op.RAM or address.range != (0, ram.params[2] - 1):
+                raise ValueError(f"{address.name} is no address of {ram.name}")
 
     def _check_names(self) -> None:
         ports = ["in_valid", *self.inputs]
         ports += [port for each in self.outputs for port in (each.port, each.valid_port)]
-        names = [*ports, *(node.name for node in self.nodes if node.op is not Op.INPUT)]
+        names = [*ports, *(node.name for node in self.nodes if node not in self.given)]
         if len(set(names)) != len(names) or len({x.name for x in self.nodes}) != len(self.nodes):
             raise ValueError("two signals share a name")
         if not (self.inputs and all(re.fullmatch(r"[a-z0-9_]+", port) for port in ports)):
@@ -110,11 +124,25 @@ class Graph:
             raise ValueError("two inputs share a port")
         return ports
 
+    @cached_property
+    def strobe(self) -> Node | None:
+        return next((node for node in self.nodes if node.op is Op.STROBE), None)
+
+    @cached_property
+    def given(self) -> tuple[Node, ...]:
+        """The words that a step takes: the inputs, and then any strobe."""
+        return (*self.inputs.values(), *([self.strobe] if self.strobe else []))
+
+    @cached_property
+    def rams(self) -> tuple[Node, ...]:
+        """Their words are no part of the state that engines show and load."""
+        return tuple(node for node in self.nodes if node.op is Op.RAM)
+
     @property
     def is_plain(self) -> bool:
         """Whether each sample is one word in and one word out."""
         outputs = [(each.name, each.valid) for each in self.outputs]
-        return len(self.inputs) == 1 and outputs == [(MAIN, None)]
+        return len(self.inputs) == 1 and outputs == [(MAIN, None)] and not self.strobe
 
     @property
     def input(self) -> Node:
@@ -246,7 +274,7 @@ class Graph:
                 }
                 for node in self.nodes
             ],
-            "updates": {register.name: self.updates[register].name for register in self.registers},
+            "updates": {x.name: self.updates[x].name for x in (*self.registers, *self.rams)},
             "overload": self.overload.name,
             **{key: value for key, value in optional.items() if value},
         }

@@ -120,6 +120,9 @@ def _emit(build: Any, node: Node, x: list[Any], kind: Any) -> Any:
             return build.ashr(x[0], word(min(p[0], _bits(kind) - 1)))
         case Op.FIELD:
             return build.and_(build.ashr(x[0], word(p[0])), word((1 << p[1]) - 1))
+        case Op.WRAP:
+            spare = word(_bits(kind) - p[0])
+            return build.ashr(build.shl(x[0], spare), spare)
         case Op.XOR:
             return build.xor(*x)
         case Op.AT_LEAST:
@@ -135,7 +138,7 @@ def _emit(build: Any, node: Node, x: list[Any], kind: Any) -> Any:
         case Op.CLAMP:
             raised = build.select(test(x[0], "<", p[0]), word(p[0]), x[0])
             return build.select(test(raised, ">", p[1]), word(p[1]), raised)
-        case Op.NARROW | Op.WIDEN | Op.ALIAS:
+        case Op.NARROW | Op.WIDEN | Op.ALIAS | Op.WRITE:
             return x[0]
         case Op.TABLE:
             return _joined(build, _looked_up(build, node, words_of(build, x[0])), kind)
@@ -147,7 +150,7 @@ def _emit(build: Any, node: Node, x: list[Any], kind: Any) -> Any:
             return _picked(build, *x)
         case Op.RANK:
             return _ranked(build, x, node.lanes)
-        case Op.INPUT | Op.REGISTER:
+        case Op.INPUT | Op.STROBE | Op.REGISTER | Op.RAM | Op.READ:
             raise ValueError(f"{node.op} is given, not computed")
 
 

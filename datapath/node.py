@@ -14,7 +14,8 @@ MAX_WORD_BITS = 63
 class Op(StrEnum):
     """What a node computes from its operands x and its parameters p."""
 
-    INPUT = "input"  # a signed word of p[0] bits
+    INPUT = "input"  # a signed word of p[0] bits; or with p[1], a word from p[0] to p[1]
+    STROBE = "strobe"  # in_valid. A graph that reads it steps on every clock, sample or not
     CONSTANT = "constant"  # p[0]
     REGISTER = "register"  # holds p[0] to p[1], and p[2] after a reset; in p[3] lanes, if given
     SUM = "sum"  # the sum of p[i] * x[i], where each p[i] is a signed power of two
@@ -22,6 +23,7 @@ class Op(StrEnum):
     PRODUCT = "product"  # x[0] * x[1]
     FLOOR = "floor"  # x[0] / 2^p[0], rounded down: two's complement truncation
     FIELD = "field"  # p[1] bits of x[0], from bit p[0] up; x[0] >= 0 unless p[0] is 0
+    WRAP = "wrap"  # the p[0] LSBs of x[0], as a signed word
     XOR = "xor"  # of two fields of one width
     AT_LEAST = "at_least"  # x[0] >= p[0]
     OUTSIDE = "outside"  # x[0] does not fit a signed word of p[0] bits
@@ -38,10 +40,14 @@ class Op(StrEnum):
     FIRST = "first"  # x[0] of lane 0, as a lone word
     PICK = "pick"  # the register x[1], of the lane that x[0] names
     RANK = "rank"  # lane k has the k-th least of all words 2^tag_bits x[i] + 2 lane + i, for i < 2
+    # Only hardware has these. A RAM starts at 0, and a reset leaves it as it is.
+    RAM = "ram"  # p[2] words, each from p[0] to p[1]
+    READ = "read"  # word x[0] of the RAM x[1]
+    WRITE = "write"  # a RAM's update: x[0] goes to word x[1], if x[2] is true
 
 
 # These only pick bits, and so cost no logic.
-WIRING = (Op.FLOOR, Op.FIELD)
+WIRING = (Op.FLOOR, Op.FIELD, Op.WRAP)
 
 
 class WordTooWideError(ValueError):
@@ -168,10 +174,16 @@ class Node:
         x, p = self.operands, self.params
         match self.op:
             case Op.INPUT:
+                return signed_range(p[0]) if len(p) == 1 else (p[0], p[1])
+            case Op.STROBE:
+                return 0, 1
+            case Op.WRAP:
                 return signed_range(p[0])
+            case Op.WRITE:
+                return x[0].range
             case Op.CONSTANT:
                 return p[0], p[0]
-            case Op.REGISTER:
+            case Op.REGISTER | Op.RAM:
                 return p[0], p[1]
             case Op.SUM | Op.MULTIPLY:
                 ends = [sorted((w * n.low, w * n.high)) for w, n in zip(p, x, strict=True)]
@@ -200,7 +212,7 @@ class Node:
             case Op.TABLE:
                 entries = p[max(x[0].low, 0) : x[0].high + 1] or p
                 return min(entries), max(entries)
-            case Op.ALIAS | Op.FIRST | Op.PICK:
+            case Op.ALIAS | Op.FIRST | Op.PICK | Op.READ:
                 return x[-1].range
             case Op.LANE:
                 return 0, p[0] - 1

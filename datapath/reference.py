@@ -18,6 +18,8 @@ def apply(op: Op, x: list[int], p: tuple[int, ...]) -> int:
             return x[0] >> p[0]
         case Op.FIELD:
             return (x[0] >> p[0]) % (1 << p[1])
+        case Op.WRAP:
+            return (x[0] + (half := 1 << p[0] - 1)) % (2 * half) - half
         case Op.XOR:
             return x[0] ^ x[1]
         case Op.AT_LEAST:
@@ -35,9 +37,9 @@ def apply(op: Op, x: list[int], p: tuple[int, ...]) -> int:
             return min(max(x[0], p[0]), p[1])
         case Op.TABLE:
             return p[x[0]]
-        case Op.NARROW | Op.WIDEN | Op.ALIAS:
+        case Op.NARROW | Op.WIDEN | Op.ALIAS | Op.WRITE:
             return x[0]
-        case Op.INPUT | Op.REGISTER | Op.LANE | Op.FIRST | Op.PICK | Op.RANK:
+        case _:
             raise ValueError(f"{op} is not computed from one lane's words")
 
 
@@ -48,7 +50,7 @@ def _in_lanes(node: Node, x: list[list[int]]) -> list[int]:
             return list(lanes)
         case Op.FIRST:
             return x[0][:1]
-        case Op.PICK:
+        case Op.PICK | Op.READ:
             return [x[1][lane] for lane in x[0]]
         case Op.RANK:
             shift = tag_bits(node.lanes)
@@ -58,9 +60,19 @@ def _in_lanes(node: Node, x: list[list[int]]) -> list[int]:
             return [apply(node.op, [y[k % len(y)] for y in x], node.params) for k in lanes]
 
 
-def evaluate(graph: Graph, state: Sequence[int], words: Sequence[int]) -> dict[Node, list[int]]:
+def empty_rams(graph: Graph) -> dict[Node, list[int]]:
+    return {ram: [0] * ram.params[2] for ram in graph.rams}
+
+
+def evaluate(
+    graph: Graph,
+    state: Sequence[int],
+    words: Sequence[int],
+    rams: Mapping[Node, list[int]] | None = None,
+) -> dict[Node, list[int]]:
     """Every node's words for one sample. Raises OverflowError if one leaves its proven range."""
-    values = {node: [word] for node, word in zip(graph.inputs.values(), words, strict=True)}
+    values = {node: [word] for node, word in zip(graph.given, words, strict=True)}
+    values |= rams or {}
     for place, word in zip(graph.state_words, state, strict=True):
         values.setdefault(place.register, []).append(word)
     for node in graph.nodes:
@@ -72,7 +84,11 @@ def evaluate(graph: Graph, state: Sequence[int], words: Sequence[int]) -> dict[N
 
 
 def following_state(graph: Graph, values: Mapping[Node, list[int]]) -> list[int]:
-    """All registers change at once, from the `values` of one sample."""
+    """All registers change at once, from the `values` of one sample. RAMs are written in place."""
+    for ram in graph.rams:
+        [word], [address], [is_written] = (values[x] for x in graph.updates[ram].operands)
+        if is_written:
+            values[ram][address] = word
     kept = {register for register, enable in graph.enables.items() if values[enable] == [0]}
     sources = (each if each in kept else graph.updates[each] for each in graph.registers)
     return [word for node in sources for word in values[node]]

@@ -14,11 +14,12 @@ class Stepper:
         self._graph = graph
         watched = [x for each in graph.outputs for x in (each.valid or each.node, each.node)]
         self._compiled = CompiledGraph(graph, [*watched, graph.overload], with_state=True)
+        self.new_rams = self._compiled.new_rams
 
-    def rows(self, before: Words, words: Words) -> Words:
+    def rows(self, before: Words, words: Words, rams: Words | None = None) -> Words:
         """After each sample: each output's valid flag and word, the overload, and the registers."""
         ports = 2 * len(self._graph.outputs) + 1
-        rows = self._compiled.run(before[ports:].copy(), words).T
+        rows = self._compiled.run(before[ports:].copy(), words, rams).T
         for k, output in enumerate(self._graph.outputs):
             if output.valid:
                 is_valid = rows[:, 2 * k] != 0

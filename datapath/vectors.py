@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Floats, Words
-from .fixed_loop import to_words
+from .fixed_loop import to_range
 from .graph import Graph
+from .multirate import BYTE, Chain
 from .stepper import Stepper
 
 
@@ -32,7 +33,7 @@ def varied_samples(amplitude: float, part: int, seed: int) -> Floats:
 def varied_words(graph: Graph, amplitude: float, part: int, seed: int) -> Words:
     """`varied_samples` as words, with a column for each input, each rotated differently."""
     samples, inputs = varied_samples(amplitude, part, seed), enumerate(graph.inputs.values())
-    return np.column_stack([to_words(np.roll(samples, k * part), x.width) for k, x in inputs])
+    return np.column_stack([to_range(np.roll(samples, k * part), x) for k, x in inputs])
 
 
 def make_vectors(graph: Graph, amplitude: float) -> list[Vector]:
@@ -40,3 +41,11 @@ def make_vectors(graph: Graph, amplitude: float) -> list[Vector]:
     rows, end = stepper.rows(stepper.at_reset, words).tolist(), 2 * len(graph.outputs)
     pairs = zip(words.tolist(), rows, strict=True)
     return [Vector(given, row[1:end:2], row[:end:2], row[end]) for given, row in pairs]
+
+
+def varied_codes(chain: Chain, outputs: int, seed: int) -> Words:
+    """For a whole number of bytes: `varied_samples` at the output's rate, rounded at random."""
+    part, rng = 8 * max(outputs // 57, 1), np.random.default_rng(seed)
+    samples = np.repeat(varied_samples(0.9, part, seed), chain.ratio)
+    codes = (samples + 1) * ((chain.levels - 1) / 2) + rng.uniform(0, 1, samples.size)
+    return np.minimum(codes.astype(np.int64), chain.levels - 1)[: samples.size // BYTE * BYTE]

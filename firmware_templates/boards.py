@@ -68,6 +68,12 @@ class Board:
         return self.name.replace("-", "_")
 
     @property
+    def cpu(self) -> str:
+        """As `hardware.target` names it."""
+        names = (x.removeprefix("-mcpu=") for x in self.gcc_flags if x.startswith("-mcpu="))
+        return next(names, "avr").replace("plus", "+")
+
+    @property
     def is_an_rp2040(self) -> bool:
         return self.name == PICO
 

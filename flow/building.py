@@ -28,7 +28,7 @@ def _with_file_checks(
         return design.checks
     progress("Co-simulating the C and the Verilog")
     structure = structure_of(design.spec)
-    of_cores = code_checks(design.spec.name, design.graph, stimulus, folder)
+    of_cores = code_checks(design.spec.name, design.graph, stimulus, folder, design.chain)
     for core, its_stimulus in others:
         of_cores += code_checks(core.name, core.graph, its_stimulus, folder)
     return (*design.checks, *of_cores, *structure.own_file_checks(design, folder, progress))

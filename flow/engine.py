@@ -40,18 +40,17 @@ def started(
     from ..cosim.sources import Sources
 
     if name == "float" or design.graph is None:
-        playback, lsb = (
-            structure_of(design.spec).playback(design, True),
-            2.0 ** (1 - design.input_bits),
-        )
+        playback = structure_of(design.spec).playback(design, True)
+        lsb, offset = 2.0 ** (1 - design.input_bits), design.io.get("input_offset", 0)
+        lsb = design.io["input_lsb"] if playback.input_levels else lsb
 
         def channel() -> AbstractContextManager[Stream]:
             loop = playback.new_float_loop()
-            return nullcontext(lambda words: loop.process(words * lsb))
+            return nullcontext(lambda words: loop.process(words * lsb + offset))
 
         return "the floating model", channel
     scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-    engine = ENGINES[name](Sources(folder, design.spec.name, design.graph), scratch)
+    engine = ENGINES[name](Sources(folder, design.spec.name, design.graph, design.chain), scratch)
     return engine.label, engine.stream
 
 
@@ -65,7 +64,9 @@ class Engine:
             raise InputError(f"{folder}: a continuous design takes no words. Use run or to_scipy.")
         self.io, self.overloads, self._is_open = design.io, 0, True
         self._inputs = np.shape(design.io["input_lsb"])  # () for a lone one
-        self._limits, self._channel = signed_range(design.input_bits), ExitStack()
+        levels = structure_of(design.spec).playback(design, True).input_levels
+        self._limits = (0, levels - 1) if levels else signed_range(design.input_bits)
+        self._channel = ExitStack()
         with ExitStack() as stack:
             self.label, self._open = started(design, Path(folder), name, stack)
             stack.callback(self._channel.close)
@@ -108,12 +109,15 @@ class Engine:
     def step(self, word: Sequence[int] | Words) -> list[int]: ...
     def step(self, word: Any) -> int | list[int]:
         """The code of the next input word. Several inputs take a word each, and give a list."""
+        if "ratio" in self.io:
+            raise InputError(f"{self.label}: a decimator gives no word for most codes. Use run.")
         codes = self.run([word])[0]
         return codes.tolist() if self._inputs else int(codes)
 
     def to_words(self, values: ArrayLike) -> Words:
         """The nearest input words, held to their range."""
-        words = np.rint(np.asarray(values, float) / self.io["input_lsb"])
+        words = np.asarray(values, float) - self.io.get("input_offset", 0)
+        words = np.rint(words / self.io["input_lsb"])
         if np.isnan(words).any():
             raise InputError("values has a NaN, which no word stands for. Correct it.")
         return words.clip(*self._limits).astype(np.int64)

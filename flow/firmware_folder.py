@@ -7,12 +7,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from ..codegen.firmware import Files, FirmwareSources, compiled_sources
 from ..codegen.nodes import NodeSources
 from ..cosim.cross import CrossCompiler, Image
 from ..cosim.sources import Sources, write_files
-from ..cosim.step_timing import StepTime, function_ranges, step_time
+from ..cosim.step_timing import StepTime, function_ranges, measured_step_time, step_time
 from ..datapath.fixed_loop import to_words
+from ..datapath.multirate import Chain
 from ..datapath.vectors import varied_words
 from ..firmware_templates.boards import BOARDS, CONTROLLER, Board
 from ..firmware_templates.protocol import BAUD, BITS_A_BYTE
@@ -21,6 +24,7 @@ from ..kinds.progress import Progress
 from ..kinds.registry import structure_of
 from ..kinds.summary import hertz
 from ..model.pcm import loudest_pcm
+from ..spec.cpus import CPUS
 from ..spec.errors import InfeasibleError, InputError
 from ..spec.text import read_text
 from .folder import changed_files, check_folder
@@ -31,6 +35,7 @@ from .targets import FIRMWARE, publish_target
 LIBRARY = "library"
 MAX_SOURCE_CHARACTERS = 1_000_000
 _TIMED_SAMPLES = 128  # in a block of a stream
+_TIMED_CODES = 1024
 
 
 @dataclass(frozen=True)
@@ -72,10 +77,36 @@ def linked(compiler: CrossCompiler, files: Files, board: Board) -> tuple[bytes, 
         return compiler.linked(compiled_sources(files), Path(scratch), board)
 
 
+def _timed_chain(
+    name: str, chain: Chain, sources: FirmwareSources, compiler: CrossCompiler, board: Board
+) -> StepTime:
+    """For each word, on average."""
+    # An AVR's timer is too short for a long block.
+    size = 1 if board.simavr_part else min(_TIMED_SAMPLES, chain.ratio)
+    codes = size * chain.codes_an_item
+    calls = math.ceil(max(_TIMED_CODES // chain.ratio, 1) * chain.ratio / codes)
+    block = chain.items(np.random.default_rng(0).integers(chain.levels, size=codes)).tolist()
+    main = sources.timed_steps([block] * calls)
+    elf, _ = linked(compiler, sources.for_board(board) | {"main.c": main}, board)
+    with tempfile.TemporaryDirectory() as scratch:
+        time = measured_step_time(elf, board, calls, Path(scratch))
+    if not time:
+        method = f"estimated from its operations ({board.timing_emulator} would measure it)"
+        return StepTime(math.ceil(chain.estimated_cycles(CPUS[board.cpu])), method, False)
+    blocks = f"blocks of {size}" if size > 1 else "one"
+    method = f"in {name}_decimate on {blocks} {'byte' if chain.levels == 2 else 'code'}s"
+    method = method if size > 1 else f"{method[:-1]} at a time"
+    return StepTime(
+        math.ceil(time.total * chain.ratio / (calls * codes)), f"{method}, {time.method}"
+    )
+
+
 def _timed(
     design: AnyDesign, sources: FirmwareSources, compiler: CrossCompiler, board: Board
 ) -> StepTime:
     name = design.spec.name
+    if design.chain:
+        return _timed_chain(name, design.chain, sources, compiler, board)
     if player := sources.player:
         frames = max(_TIMED_SAMPLES // player.ratio, 1)
         pcm = to_words(loudest_pcm(8 * frames, seed=1)[: 8 * frames], player.pcm_bits)
@@ -101,16 +132,20 @@ def _rounded(rate: float) -> str:
 def _speed(design: AnyDesign, board: Board, time: StepTime) -> tuple[float, list[str], list[str]]:
     """The highest sample rate, what sets it, and any warning that the spec's is too high."""
     highest, wanted, warnings = board.clock / time.cycles, design.spec.sample_rate or 0, []
+    taken, lower = "A sample takes up to", "rate, the order or hardware.input_bits"
+    if design.chain:
+        highest *= design.chain.ratio
+        taken, lower = "An output word takes", "rate or the bandwidth"
     findings = [
         f"The highest sample rate on {board.name} is {_rounded(highest)}, at {hertz(board.clock)} "
         "and with no time for anything else.",
-        f"A sample takes up to {time.cycles:,} cycles, {time.method}.",
+        f"{taken} {time.cycles:,} cycles, {time.method}.",
     ]
     if wanted > highest:
         times = f"{wanted / highest:,.0f}" if wanted > 10 * highest else f"{wanted / highest:.2f}"
         warnings.append(
             f"{board.name} is {times} times too slow for the spec's {hertz(wanted)}. Lower the "
-            "rate, the order or hardware.input_bits, or use a faster board or an FPGA."
+            f"{lower}, or use a faster board or an FPGA."
         )
     elif wanted > BUSY_SHARE * highest:
         warnings.append(f"At {hertz(wanted)}, the core takes {wanted / highest:.0%} of the time.")

@@ -14,13 +14,13 @@ from ..cosim.simulators import Bench, simulator
 from ..cosim.sources import Sources, write_files
 from ..cosim.tools import cxx_compiler, fpga_tool
 from ..firmware_templates.protocol import BAUD
-from ..hdl.audio.interpolator import program
 from ..hdl.fpga.audio_top import audio_project
 from ..hdl.fpga.board_files import load_board
 from ..hdl.fpga.hil_top import hil_project
+from ..hdl.fpga.microphone_top import is_for_a_microphone, microphone_project
 from ..hdl.fpga.project import DELAYS, NETLIST, TIMING, Project, Target
 from ..kinds.design import AnyDesign
-from ..kinds.filter.interpolator import stage_taps
+from ..kinds.filter.interpolator import interpolator_stages
 from ..kinds.progress import Progress
 from ..kinds.registry import structure_of
 from ..spec.errors import InfeasibleError, InputError, VerificationError
@@ -56,7 +56,7 @@ def project_for(
 ) -> Project:
     """The FPGA project round the build's Verilog, as that lies on disk."""
     identity, name = identity_of(design), design.spec.name
-    if not identity.graph.is_plain:
+    if not (identity.graph.is_plain or identity.chain):
         raise InputError(
             f"{folder}: the FPGA projects take a core with one input and one output, but this one "
             f"has several. Put rtl/{name}.v in a top level of your own, or use a microcontroller."
@@ -68,14 +68,16 @@ def project_for(
 
     if top == "hil":
         return hil_project(identity, text(name), target)
+    if microphone := structure_of(design.spec).microphone(design):
+        return microphone_project(name, microphone, text(name), target)
     if not (core := structure_of(design.spec).audio_core(design)):
         raise InputError(
             f"{folder}: --top is audio, which needs a low-pass modulator or a class-D driver whose "
-            "band ends between 10 and 200 kHz. Use --top hil."
+            "band ends between 10 and 200 kHz, or a decimator of one-bit codes. Use --top hil."
         )
     sources = {f"{module}.v": text(module) for module in core.output.modules}
     return audio_project(
-        name, core, sources, program(stage_taps(0), stage_taps(1)), target, may_multiply
+        name, core, sources, interpolator_stages(core.stable_input), target, may_multiply
     )
 
 
@@ -181,7 +183,9 @@ def make_bitstream(
     design: AnyDesign, folder: Path, target: Target, top: str | None, progress: Progress
 ) -> BitstreamResult:
     structure = structure_of(design.spec)
-    usual = "audio" if structure.audio_core(design) else "hil"
+    microphone = structure.microphone(design)
+    is_audio = is_for_a_microphone(microphone) if microphone else structure.audio_core(design)
+    usual = "audio" if is_audio else "hil"
     top = top or usual
     destination = folder / "fpga" / (target.name + (f"-{top}" if top != usual else ""))
     check_folder(destination, (), FPGA)

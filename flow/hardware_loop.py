@@ -4,7 +4,7 @@ import math
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +14,8 @@ from ..cosim.emulators import Emulator, host_command, running
 from ..cosim.engine import Stream
 from ..cosim.serial_link import SerialLink, open_port
 from ..cosim.sources import write_files
-from ..cosim.target import Target, TargetResetError
-from ..datapath.vectors import varied_words
+from ..cosim.target import TargetResetError, target_for
+from ..datapath.vectors import varied_codes, varied_words
 from ..firmware_templates.boards import BOARDS
 from ..hdl.fpga import EMULATED_BOARDS
 from ..kinds.design import AnyDesign
@@ -74,6 +74,7 @@ class HilResult:
     repeats: int  # requests that had to be sent again
     resets: int
     notes: tuple[str, ...]
+    compared: str = field(default="every code, overload and state", kw_only=True)
 
 
 def _trials(design: AnyDesign, request: HilRequest) -> dict[str, Trial]:
@@ -85,7 +86,16 @@ def _trials(design: AnyDesign, request: HilRequest) -> dict[str, Trial]:
         overloads = sum(stream(block)[1] for block in np.split(words, range(256, samples, 256)))
         return True, f"{len(words):,} samples, {overloads:,} of them overloads"
 
-    trials: dict[str, Trial] = {"vectors": vectors}
+    def blocks(stream: Stream, samples: int) -> tuple[bool, str]:
+        chain = design.chain
+        assert chain, "only a chain is tried so"
+        items = chain.items(varied_codes(chain, samples * chain.codes_an_item // chain.ratio, 3))
+        found = [stream(block) for block in np.split(items, range(256, len(items), 256))]
+        words, overloads = sum(len(x) for x, _ in found), sum(x for _, x in found)
+        codes = len(items) * chain.codes_an_item
+        return True, f"{codes:,} codes gave {words:,} words, {overloads:,} of them saturated"
+
+    trials: dict[str, Trial] = {"vectors": blocks if design.chain else vectors}
     if closed_loop := structure.closed_loop(design):
         trials["loop"] = closed_loop
     if request.mode and request.mode not in trials:
@@ -139,14 +149,14 @@ class _Session:
         reflash = "Run firmware again, or bitstream with --top hil, and load the result."
         if request.emulate:
             reflash = f"Run firmware again, with --board {request.emulate}."
-        self.target = Target(link, identity_of(design), reflash)
+        self.target = target_for(link, identity_of(design), reflash)
         self.label, self.progress, self.resets = link.label, progress, 0
 
     def run(self, mode: str, trial: Trial, samples: int) -> str:
         """A target that resets loses its state, so the trial starts again from rest."""
 
         def stream(words: Words) -> tuple[Words, int]:
-            self.progress(f"Running the {mode}", self.target.position / samples)
+            self.progress(f"Running the {mode}", min(self.target.position / samples, 1))
             return self.target(words)
 
         while self.resets <= _MOST_RESETS:
@@ -197,4 +207,5 @@ def run_hil(design: AnyDesign, request: HilRequest, progress: Progress) -> HilRe
             f"The target reset {times}, and that mode started again. "
             "Check its power supply and its watchdog."
         )
-    return HilResult(label, found, link.repeats, session.resets, tuple(notes))
+    result = HilResult(label, found, link.repeats, session.resets, tuple(notes))
+    return replace(result, compared="every word and overload") if design.chain else result

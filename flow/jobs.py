@@ -117,6 +117,7 @@ def run(
     words: bool = False,
     columns: Sequence[int | str] | str | None = None,
     dsd: int | None = None,
+    decimator: str | Path | None = None,
     progress: Progress = silent,
 ) -> "RunResult":
     """Passes audio, a table or an array through an engine, as the `run` command does."""
@@ -126,7 +127,9 @@ def run(
     if isinstance(columns, str | int):
         columns = [each.strip() for each in str(columns).split(",")]
     paths = Path(folder), Path(source), Path(output)
-    request = RunRequest(*paths, engine, gain, words, columns, dsd)
+    request = RunRequest(
+        *paths, engine, gain, words, columns, dsd, Path(decimator) if decimator else None
+    )
     return run_file(stored, request, progress)
 
 

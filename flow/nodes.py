@@ -14,7 +14,7 @@ from ..spec.errors import InfeasibleError, InputError
 
 def identity_of(design: AnyDesign) -> Identity:
     assert design.graph, "only a built design has a target"
-    return Identity(design.spec.name, design.graph, design.io)
+    return Identity(design.spec.name, design.graph, design.io, design.chain)
 
 
 def network_of(design: AnyDesign, app: str) -> Network:

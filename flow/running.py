@@ -1,11 +1,9 @@
 """Passes a file through an engine, a block at a time."""
 
 import math
-import os
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +17,13 @@ from ..kinds.progress import Progress
 from ..kinds.registry import structure_of
 from ..model.arrays import Floats
 from ..spec.errors import InputError
+from .channels import BLOCK, Channels
+from .decimating import Decimation
 from .engine import check_engine, started
 from .folder import replacing
+from .store import load_design
 from .streams.audio import rates_for
+from .streams.code_files import open_codes, write_pdm
 from .streams.dsf import CD_RATE, DSD_MULTIPLES, write_dsf
 from .streams.margins import Margins, with_margins
 from .streams.pins import through_pins
@@ -32,11 +34,6 @@ from .streams.source import Reading, Source, check_inputs
 from .streams.sources import open_source
 from .streams.timing import read_ahead, without_the_first
 
-# Samples at a time, at the core's rate. The slow simulators get fewer, to show progress.
-_BLOCK = 65536
-_SLOW_BLOCKS = {"icarus": 8192, "myhdl": 256}
-# MyHDL simulates one block at a time, and Icarus's channels share their files.
-_ONE_AT_A_TIME = ("icarus", "myhdl")
 _GAINS = (1e-6, 1e6)
 BRIDGE = "bridge"
 
@@ -51,6 +48,7 @@ class RunRequest:
     words: bool
     columns: Sequence[int | str] | None
     dsd: int | None = None
+    decimator: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -66,9 +64,11 @@ class RunResult:
 
 def _engine_name(design: AnyDesign, request: RunRequest) -> str:
     stage = structure_of(design.spec).power_stage(design)
-    is_heard = request.output.suffix.lower() == ".wav"
+    is_heard = request.output.suffix.lower() == ".wav" and not request.decimator
     default = BRIDGE if stage and stage.is_default and is_heard else "fixed"
     name = request.engine or (default if design.graph else "float")
+    if request.decimator and design.spec.no_code_reason:  # the engine is then the decimator's
+        return "float"
     if name == BRIDGE and not stage:
         raise InputError(
             f"{request.folder}: a {design.spec.kind} has no bridge. Use --engine verilog."
@@ -126,37 +126,18 @@ def _opened(
     return label, [lambda x, stream=stream: stream(to_words(x, bits)) for stream in streams]
 
 
-class _Channels:
-    """A core for each channel, or one with an input for each, and a count of what they did."""
-
-    def __init__(self, name: str, loops: list[Channel], stack: ExitStack) -> None:
-        self.samples = self.overloads = self.clipped = 0
-        self.block = _SLOW_BLOCKS.get(name, _BLOCK)
-        self._loops = loops
-        # Entered after the engines, so that its threads end before they do.
-        threads = 1 if name in _ONE_AT_A_TIME else min(len(loops) + 1, os.cpu_count() or 1)
-        self.pool = stack.enter_context(ThreadPoolExecutor(threads))
-
-    def process(self, block: Floats) -> NDArray[Any]:
-        shares = block.T if len(self._loops) == block.shape[1] else [block]
-        jobs = [self.pool.submit(*each) for each in zip(self._loops, shares, strict=True)]
-        results = [job.result() for job in jobs]
-        self.samples += len(block)
-        self.overloads += sum(overloads for _, overloads in results)
-        self.clipped += int(np.count_nonzero(np.abs(block) > 1))
-        return np.vstack([codes.T for codes, _ in results]).T
-
-
 def _codes(
-    source: Source, rates: Rates, gain: float, channels: _Channels, progress: Progress
+    source: Source, rates: Rates, gain: float, channels: Channels, progress: Progress
 ) -> Iterator[NDArray[Any]]:
     ratio = rates.upward[-1] / rates.upward[0] if source.audio_rate else 1
-    blocks = source.read(max(int(_BLOCK / ratio), 1))
+    blocks = source.read(max(int(BLOCK / ratio), 1))
     if source.audio_rate:
         blocks = resampled(blocks, rates.upward, source.channels)
     for block in read_ahead(blocks, channels.pool):
         for start in range(0, len(block), channels.block):
-            yield channels.process(gain * block[start : start + channels.block])
+            samples = gain * block[start : start + channels.block]
+            channels.clipped += int(np.count_nonzero(np.abs(samples) > 1))
+            yield channels.process(samples)
             progress("Running", min(channels.samples / (ratio * source.frames), 1))
 
 
@@ -172,7 +153,7 @@ def _heard(
 
 
 def _notes(
-    channels: _Channels, request: RunRequest, peak: float, gain: float, rates: Rates
+    channels: Channels, request: RunRequest, peak: float, gain: float, rates: Rates
 ) -> Iterator[str]:
     suffix = request.output.suffix.lower()
     if gain != 1 and request.gain is None:
@@ -187,11 +168,60 @@ def _notes(
         yield "Many DSD players need a multiple of 44.1 kHz, such as --dsd 64 gives."
 
 
+def _decimated(
+    design: AnyDesign, levels: int, request: RunRequest, progress: Progress
+) -> RunResult:
+    name, rate = _engine_name(design, request), design.spec.sample_rate
+    for flag in ("gain", "dsd", "decimator"):
+        if getattr(request, flag) is not None:
+            raise InputError(f"{request.folder}: a decimator takes no --{flag}. Leave it out.")
+    reading = Reading(design.input_bits, True, request.columns, rate, (), False)
+    with ExitStack() as stack:
+        source = stack.enter_context(open_codes(request.source, reading, levels))
+        rate = source.audio_rate or rate
+        job = Decimation(design, request.output, rate, source.frames, source.channels)
+        path = stack.enter_context(replacing(request.output))
+        progress("Starting the engine")
+        label = job.start(request.folder, name, stack)
+
+        def blocks() -> Iterator[Floats]:
+            for block in source.read(4 * BLOCK):
+                yield block
+                progress("Running", job.channels.samples / source.frames)
+
+        job.write(path, blocks())
+    done, notes = job.channels, (*job.notes(), *source.notes)
+    return RunResult(label, source.channels, done.samples, rate, 1.0, done.overloads, notes)
+
+
+def _decimator_after(playback: Playback, request: RunRequest) -> tuple[AnyDesign, str] | None:
+    """Its design and its engine."""
+    if not (folder := request.decimator):
+        return None
+    design, own = load_design(folder), playback.format
+    levels = structure_of(design.spec).playback(design, False).input_levels
+    if not levels:
+        raise InputError(
+            f"{folder}: --decimator needs a decimator, but this is a {design.spec.kind}."
+        )
+    if own.levels != levels or own.center or playback.full_scales:
+        raise InputError(
+            f"{folder}: takes a low-pass modulator's codes of {levels} levels, which "
+            f"{request.folder} does not give. Build one for it, with the key modulator."
+        )
+    return design, _engine_name(design, replace(request, folder=folder, decimator=None))
+
+
 def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunResult:
     name = _engine_name(design, request)
     _check(request)
     progress("Reading the input")
     playback = structure_of(design.spec).playback(design, name == "float")
+    if playback.input_levels:
+        return _decimated(design, playback.input_levels, request, progress)
+    if after := _decimator_after(playback, request):
+        rate = playback.format.sample_rate or after[0].spec.sample_rate
+        playback.format = replace(playback.format, sample_rate=rate)
     reading = Reading(
         design.input_bits,
         request.words,
@@ -202,24 +232,36 @@ def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunR
     )
     with ExitStack() as stack:
         source = checked(stack.enter_context(open_source(request.source, reading)))
-        rates, margins = rates_for(playback, source, request.output, request.dsd), Margins(source)
+        # A decimator takes the codes, which any file could hold.
+        output = request.output.with_suffix(".npy") if after else request.output
+        rates, margins = rates_for(playback, source, output, request.dsd), Margins(source)
         check_inputs(source, playback.inputs)
         pcm_bits = playback.format.pcm_bits
-        if request.output.suffix.lower() == ".wav" and not pcm_bits:
+        if output.suffix.lower() == ".wav" and not pcm_bits:
             margins = with_margins(source, rates, is_predicted=not playback.is_linear)
+        job = None
+        if after and (rate := rates.modulator):
+            frames = round(source.frames * rate / (source.audio_rate or rate))
+            job = Decimation(after[0], request.output, rate, frames, source.channels)
         peak = true_peak(margins.source)
         path = stack.enter_context(replacing(request.output))
         progress("Starting the engine")
         cores = source.channels // playback.inputs
         label, loops = _opened(design, playback, request, name, cores, stack)
-        channels = _Channels(name, loops, stack)
+        channels = Channels(name, loops, stack)
         gain = request.gain or 1.0
         if request.gain is None and source.audio_rate:
             gain = playback.audio_gain(peak)
         codes = _codes(margins.source, rates, gain, channels, progress)
         match path.suffix.lower():
+            case _ if job and after and request.decimator:
+                label += f", and then {job.start(request.decimator, after[1], stack)}"
+                top_level = -design.io["output_offset"]
+                job.write(path, codes, gain / top_level)
             case ".csv":
                 write_csv(path, codes)
+            case ".pdm":
+                write_pdm(path, codes)
             case ".npy":
                 write_npy(path, codes, source.channels)
             case ".dsf":
@@ -235,7 +277,7 @@ def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunR
                 subtype = "PCM_24" if not source.deep else "PCM_32" if peak <= 1 else "FLOAT"
                 write_audio(path, audio, round(rates.upward[0]), source.channels, subtype)
     notes = tuple(_notes(channels, request, peak, gain, rates))
-    if playback.format.pin and request.output.suffix.lower() == ".wav":
+    if playback.format.pin and output.suffix.lower() == ".wav":
         notes += (f"The file holds the pin's waveform: {playback.format.pin_text}.",)
     if pcm_bits and source.audio_rate not in (None, rates.modulator):
         notes += (
@@ -243,7 +285,7 @@ def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunR
         )
     if channels.overloads:
         notes += (playback.overload_note(channels.overloads, gain * peak),)
-    notes += source.notes
+    notes += (*(job.notes() if job else ()), *source.notes)
     return RunResult(
         label,
         source.channels,

@@ -80,4 +80,8 @@ def with_its_weight(spec: DesignSpec, source: Path) -> DesignSpec:
 
 
 def floating(spec: DesignSpec, source: Path, progress: Progress) -> AnyDesign:
+    if spec.named_modulator:
+        from .modulators import with_its_modulator
+
+        spec = with_its_modulator(spec, source)
     return structure_of(spec).floating(with_its_weight(spec, source), progress)

@@ -49,7 +49,9 @@ class Block:
         shared = shared_over_its_clocks(graph, core.name) if graph.lanes > 1 else None
         self.graph = graph = shared.graph if shared else graph
         self._registered = shared.registered if shared else registered_signals(graph)
-        self.logic = [x for x in graph.logic if not (x.is_inline or is_a_copy(x))]
+        self.logic = [
+            x for x in graph.logic if not (x.is_inline or is_a_copy(x) or x.op is Op.WRITE)
+        ]
         self.registers = [x for x in graph.registers if x.lanes == 1]
         # A core that takes several clocks holds its inputs, and counts the clocks.
         self.names = names = LaneNames(graph, core.name)
@@ -91,6 +93,11 @@ class Block:
             "enable": enable and self._write.bits(enable, 1),
         }
 
+    def _ram_write(self, ram: Node) -> dict[str, Any]:
+        word, address, enable = self.graph.updates[ram].operands
+        place = f"{ram.name}[{self._write.bits(address, address.width)}]"
+        return self._stored(place, ram, 0, word, enable)
+
     def _add_unread_bits(self) -> None:
         graph = self.graph
         every = (*graph.inputs.values(), *graph.registers, *self.logic)
@@ -109,6 +116,7 @@ class Block:
             self._stored(x.port, x.node, 0, x.node, x.valid) | {"valid": x.valid_port}
             for x in graph.outputs
         ]
+        rams = list(map(self._ram_write, graph.rams))
         overload = self._write.fitted(graph.overload, 1, False)
         writes = list(self._lanes.writes()) if self._lanes else []
         if self._lanes:
@@ -130,6 +138,7 @@ class Block:
             ],
             signals=signals,
             registers=registers,
+            rams=rams,
             outputs=outputs,
             overload=overload,
             writes=writes,

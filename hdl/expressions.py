@@ -150,6 +150,10 @@ class Expressions:
                 return self._joined([kept], node.signed)
             case Op.FIELD:
                 return self._raw(x[0], p[0] + p[1], p[0])
+            case Op.WRAP:
+                return self._joined([self._raw(x[0], p[0], 0)], True)
+            case Op.READ:
+                return f"{x[1].name}[{self.bits(x[0], x[0].width)}]"
             case Op.XOR:
                 return " ^ ".join(self.fitted(each, node.width, False) for each in x)
             case Op.AT_LEAST if p[0] == 0:
@@ -171,7 +175,7 @@ class Expressions:
                 return f"{then} if {self.bits(x[0], 1)} else {other}"
             case Op.CLAMP:
                 return self._clamp(node)
-            case Op.INPUT | Op.CONSTANT | Op.REGISTER:
+            case Op.INPUT | Op.STROBE | Op.CONSTANT | Op.REGISTER | Op.RAM | Op.WRITE:
                 raise ValueError(f"{node.name} is given, not computed")
             case Op.LANE | Op.FIRST | Op.PICK | Op.RANK:
                 raise ValueError(f"{node.name} needs lanes")

@@ -13,8 +13,10 @@ from myhdl import ToVerilogWarning
 
 from ..codegen.rendering import LINE_LENGTH, Core, commented_statement, render, signal_comment
 from ..datapath.graph import Graph
+from ..datapath.multirate import Chain
 from ..datapath.node import Node
 from ..datapath.vectors import Vector
+from ..model.arrays import Words
 from .block import TEMPLATES, UNUSED, Block, block_file, instantiate, on_a_short_stack
 from .expressions import Wire
 from .tidy import split_at_operators, tidy_expression
@@ -112,6 +114,9 @@ def block_module(block: Block) -> str:
         registers += [(declared[name], signal_comment(x)) for x, name in block.input_names.items()]
         registers.append((declared[block.counter], "since the sample came, or 0 when idle"))
     registers += _lane_registers(block, declared)
+    registers += [
+        (f"reg {port_type(x)}{x.name} [0:{x.params[2] - 1}]", signal_comment(x)) for x in graph.rams
+    ]
     return render(
         TEMPLATES / "core.v.j2",
         core=block.core,
@@ -119,6 +124,7 @@ def block_module(block: Block) -> str:
         graph=graph,
         registers=registers,
         groups=groups,
+        ram_index=block.names.spare("ram_word"),
         clocked=_clocked_lines(text, widths),
     )
 
@@ -161,3 +167,17 @@ def verilog_files(core: Core, vectors: Sequence[Vector]) -> dict[str, str]:
             TEMPLATES / "example.v.j2", **context, divide=divide
         )
     return files
+
+
+def chain_verilog_files(core: Core, chain: Chain, codes: Words) -> dict[str, str]:
+    """The same for a core that lowers the rate. `codes` are those of the test bench."""
+    name, graph, (words, overloads) = core.name, core.graph, chain.at_rest()(codes)
+    sizes = {"codes": len(codes), "words": len(words), "overloads": overloads}
+    context = {"name": name, "graph": graph, "chain": chain, "type_of": port_type}
+    return core_files(core) | {
+        f"tb/{name}_tb.v": render(TEMPLATES / "chain_tb.v.j2", **context, **sizes),
+        f"tb/{name}_input.hex": "".join(f"{x:x}\n" for x in codes.tolist()),
+        f"tb/{name}_output.hex": "".join(
+            f"{x % 2**graph.output.width:x}\n" for x in words.tolist()
+        ),
+    }

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..cosim.c_engine import CEngine
-from ..cosim.compare import stream_difference, trace_difference
+from ..cosim.compare import hardware_difference, stream_difference, trace_difference
 from ..cosim.engine import CONTROL, RESET, VALID, Engine, output_ports
 from ..cosim.models import FixedEngine, ReferenceEngine
 from ..cosim.myhdl_engine import MyhdlEngine
@@ -23,6 +23,8 @@ from ..cosim.sources import Sources
 from ..cosim.tools import c_compiler, cxx_compiler, icarus
 from ..cosim.verilog_engines import IcarusEngine, VerilogEngine
 from ..datapath.graph import Graph
+from ..datapath.multirate import Chain
+from ..datapath.vectors import varied_codes
 from ..hdl.block import block_file
 from ..model.arrays import Words
 from ..spec.errors import ToolError, VerificationError
@@ -36,6 +38,8 @@ _LEAST_SIZE = 16  # lanes make each sample dearer, and so the programs shorter
 # Signals times clocks a sample, past which the two slowest engines get a thinner program.
 _SIGNAL_CLOCKS = 1500
 _SAME = "Equal to the fixed-point model on every clock, state included"
+_SAME_WORDS = "It gives the fixed-point model's words"
+_CHAIN_CODES, _CHAIN_WORDS = 2**18, 1024
 
 
 @contextmanager
@@ -55,7 +59,7 @@ class _CodeChecks:
     def __init__(self, sources: Sources, stimulus: Stimulus, scratch: Path) -> None:
         graph = sources.graph
         self.sources, self.stimulus, self.scratch = sources, stimulus, scratch
-        self.model = FixedEngine(graph)
+        self.model = FixedEngine(graph, sources.chain)
         self.programs: dict[int, tuple[Words, Words]] = {}
         for size in (_NATIVE, _ICARUS, _REFERENCE, _MYHDL):
             program = make_program(graph, stimulus.amplitude, max(size // graph.lanes, _LEAST_SIZE))
@@ -78,6 +82,20 @@ class _CodeChecks:
         covered = f"{len(program):,} clocks with resets, stalls and {overloads:,} overloads"
         return Check("equal", 3, _SAME, engine.label, difference is None, difference or covered)
 
+    def _on_varied_codes(self, engine: Engine, chain: Chain) -> Check:
+        codes = varied_codes(chain, max(_CHAIN_CODES // chain.ratio, _CHAIN_WORDS), seed=2)
+        difference = stream_difference(engine, codes, self.model)
+        covered = f"{len(codes):,} codes, with {chain.at_rest()(codes)[1]:,} words that saturate"
+        return Check("equal", 3, _SAME_WORDS, engine.label, not difference, difference or covered)
+
+    def hardware(self, chain: Chain) -> Check:
+        """The Verilog is held against the hardware's graph, and here that against the chain."""
+        codes = varied_codes(chain, _CHAIN_CODES // (chain.ratio * chain.clocks), seed=3)
+        difference = hardware_difference(self.sources.graph, chain, codes)
+        covered = f"2 runs of {len(codes):,} codes: at full speed, and with pauses after a reset"
+        engine = "the hardware's graph"
+        return Check("equal", 3, _SAME_WORDS, engine, not difference, difference or covered)
+
     def compiled(self, file: str, start: Callable[[Sources, Path], NativeEngine]) -> list[Check]:
         """The checks of the C, or of the Verilog in the compiled simulator."""
         engine = start(self.sources, self.new_folder())
@@ -85,7 +103,9 @@ class _CodeChecks:
         clean = Check(
             "no_warning", 3, "No warning", engine.label, not warnings, warnings or engine.strictness
         )
-        equal = self.equal(engine, _NATIVE)
+        # A chain's C has no clocks.
+        chain = self.sources.chain if isinstance(engine, CEngine) else None
+        equal = self._on_varied_codes(engine, chain) if chain else self.equal(engine, _NATIVE)
         if not equal.passed:
             return [equal, clean]
         difference = stream_difference(engine, self.stimulus.words, self.model)
@@ -99,8 +119,11 @@ class _CodeChecks:
             difference or f"{length:,} samples",
         )
         altered = start(self._altered(file), self.new_folder())
-        caught = trace_difference(altered, *self.programs[_REFERENCE])
-        claim = "A copy with one bit of its state inverted is caught"
+        if chain:
+            caught = stream_difference(altered, self.stimulus.words, self.model)
+        else:
+            caught = trace_difference(altered, *self.programs[_REFERENCE])
+        claim = f"A copy with one bit of its {'output' if chain else 'state'} inverted is caught"
         return [
             equal,
             streamed,
@@ -134,6 +157,8 @@ class _CodeChecks:
         start = rf"\b{signal}(?:\[[^;=]*\])? *<?= *"
         if not graph.registers and graph.is_plain and target.suffix == ".c":
             start = r"_step\([^;]*\{(?s:.*?)\n    return "
+        if sources.chain and target.suffix == ".c":
+            start = r"\*out\+\+ = "
         text = target.read_text(errors="replace")
         target.write_text(re.sub(rf"({start})([^;]+);", r"\1(\2) ^ 1;", text))
         return sources
@@ -156,15 +181,18 @@ def module_checks(name: str, graph: Graph, stimulus: Stimulus, folder: Path) -> 
         )
 
 
-def code_checks(name: str, graph: Graph, stimulus: Stimulus, folder: Path) -> list[Check]:
+def code_checks(
+    name: str, graph: Graph, stimulus: Stimulus, folder: Path, chain: Chain | None = None
+) -> list[Check]:
     c_file, verilog_file = f"c/{name}.c", f"rtl/{name}.v"
     with tempfile.TemporaryDirectory() as scratch:
-        run = _CodeChecks(Sources(folder, name, graph), stimulus, Path(scratch))
+        run = _CodeChecks(Sources(folder, name, graph, chain), stimulus, Path(scratch))
         of_verilog = partial(run.compiled, verilog_file, VerilogEngine)
         # This one mostly waits for the C++ compiler, so the rest goes on beside it.
         with beside(lambda: guarded(verilog_file, of_verilog)) as compiled_verilog:
             checks = [
                 run.equal(ReferenceEngine(graph), _REFERENCE),
+                *([run.hardware(chain)] if chain else []),
                 *guarded(c_file, lambda: run.compiled(c_file, partial(CEngine, sanitise=True))),
                 *guarded(
                     f"rtl/{block_file(name)}", lambda: [run.equal(MyhdlEngine(run.sources), _MYHDL)]

@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from ..datapath.graph import Graph
+from ..datapath.multirate import Chain
 from ..model.transfer import Transfer
 from ..spec.tables import DesignSpec
 from .checks import Check
@@ -86,6 +87,11 @@ class Design(Record, ABC, Generic[S, F]):
     @property
     def graph(self) -> Graph | None:
         return self.fixed.graph if self.fixed else None
+
+    @property
+    def chain(self) -> Chain | None:
+        """None unless it is built, and lowers the rate. Its graph is then only the hardware's."""
+        return None
 
     @property
     def input_bits(self) -> int:

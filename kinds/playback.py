@@ -35,6 +35,7 @@ class Playback(ABC):
     format: AudioFormat
     full_scales: tuple[float, ...] = ()  # in a file, of each input that has units and is not audio
     is_linear = False
+    input_levels: int | None = None  # if it takes a modulator's codes, and not samples
     refusal: str | None = None  # why it cannot play any file
 
     @property

@@ -17,6 +17,7 @@ from ..spec.reading import parse_table, read_toml, spec_fields
 from ..spec.spelling import folded
 from ..spec.tables import DesignSpec, as_toml
 from .class_d.keys import ClassDSpec
+from .decimator.keys import DecimatorSpec
 from .filter.keys import FilterSpec
 from .modulator.keys import ModulatorSpec
 from .modulator.mash.keys import MashSpec
@@ -30,6 +31,7 @@ SPECS: tuple[type[DesignSpec], ...] = (
     QuantiserSpec,
     ClassDSpec,
     FilterSpec,
+    DecimatorSpec,
 )
 KINDS = {spec.of_kind: [each for each in SPECS if each.of_kind == spec.of_kind] for spec in SPECS}
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 from pydantic import TypeAdapter
 
 from ..datapath.graph import Graph
+from ..datapath.multirate import Chain
 from ..model.transfer import Transfer
 from ..spec.tables import DesignSpec
 from .design import AnyDesign, At, Design, Record
@@ -16,7 +17,7 @@ _COMMON = ("spec", "checks")  # the same for every kind, so the file's own reade
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Transfer | Graph):
+    if isinstance(value, Transfer | Graph | Chain):
         return value.to_json()
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
@@ -68,7 +69,7 @@ def _read(record: type, prefix: str, data: dict[str, Any]) -> dict[str, Any]:
         stored: Any = _get(data, key, is_optional)
         if stored is None and is_optional:
             values[each.name] = None
-        elif main in (Transfer, Graph):
+        elif main in (Transfer, Graph, Chain):
             values[each.name] = main.from_json(_get(data, key, False))
         elif isinstance(main, type) and issubclass(main, Record):
             values[each.name] = main(**_read(main, f"{key}.", data))

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ..firmware_templates.link import LinkFormat
     from ..firmware_templates.player import Player
     from ..hdl.fpga.audio_top import AudioCore
+    from ..hdl.fpga.project import Microphone
     from ..model.gains import StateSpace
     from .network import Network
     from .playback import Channel, Playback
@@ -124,11 +125,19 @@ class Structure(ABC, Generic[D]):
         """None unless it has several inputs, and `transfer` is only its determinant."""
         return None
 
+    def noise_loop(self, design: D) -> dict[str, Any] | None:
+        """As a decimator's `modulator` table. None unless it is an oversampled loop."""
+        return None
+
     def power_stage(self, design: D) -> PowerStage | None:
         return None
 
     def audio_core(self, design: D) -> "AudioCore | None":
         """None unless it can play audio."""
+        return None
+
+    def microphone(self, design: D) -> "Microphone | None":
+        """None unless it can take a PDM microphone's codes."""
         return None
 
     def player(self, design: D) -> "Player | None":

@@ -46,6 +46,8 @@ class Pins(Table):
     i2s_select: Word | None = _pin()
     i2s_data: Word | None = _pin()
     mute_n: Word | None = _pin()
+    pdm_clock: Word | None = _pin()
+    pdm_data: Word | None = _pin()
     left: list[Word] | None = _pins(16)
     right: list[Word] | None = _pins(16)
     gates: list[Word] | None = _pins(8)
@@ -59,9 +61,9 @@ class Pins(Table):
     def _are_not_shared(self) -> Self:
         """A design has either codes or gates, so only those may share pins.
 
-        Few designs have a sensor or a fault input, so those pins are checked only in use.
+        Few designs have a sensor, a microphone or a fault input. Those are checked only in use.
         """
-        rare = {"sense_clock", "sense_data", "fault", "faulted"}
+        rare = {"sense_clock", "sense_data", "fault", "faulted", "pdm_clock", "pdm_data"}
         for unused in ({"gates", "current_positive"}, {"left", "right"}):
             values = self.model_dump(exclude=unused | rare, exclude_none=True).values()
             used = Counter(

@@ -24,6 +24,11 @@ class Cpu:
     crowding: float = 0.45  # what arithmetic gains in cycles, when no word fits the registers
     is_bytewise: bool = False  # a shift then takes its cycles for each place past a whole byte
 
+    @property
+    def lacks_long_products(self) -> bool:
+        """Whether several short ones are quicker than one with a result of 64 bits."""
+        return self.wide_multiply > 4 * (self.multiply + self.add)
+
 
 _THUMB_1 = Cpu("Cortex-M0", 125e6, True, 1.3, 1.2, 2, 60, 1, 3, 4, 5)
 _THUMB_2 = Cpu("Cortex-M4", 168e6, False, 1, 0.1, 0.2, 3, 0.3, 3, 3, 7)

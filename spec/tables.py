@@ -64,6 +64,11 @@ class DesignSpec(Table):
         return None
 
     @property
+    def named_modulator(self) -> str | None:
+        """The path of a modulator that it is to be designed for."""
+        return None
+
+    @property
     def package(self) -> str:
         """The one whose module `structure` designs it: by default, that of the keys."""
         return type(self).__module__.rpartition(".")[0]

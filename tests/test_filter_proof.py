@@ -17,11 +17,11 @@ from noiseshaper.kinds.filter.checks import design_checks
 from noiseshaper.kinds.filter.exact.margins import proof_of
 from noiseshaper.kinds.filter.exact.responses import rational_of, rational_of_sections
 from noiseshaper.kinds.filter.keys import FilterSpec
-from noiseshaper.kinds.filter.sections.cascade import Cascade
-from noiseshaper.kinds.filter.sections.netlist import filter_graph
+from noiseshaper.kinds.filter.netlist import filter_graph
 from noiseshaper.model.exact import envelopes
 from noiseshaper.model.exact.rational import Rational, stays_within
 from noiseshaper.model.exact.signs import WHOLE_AXIS, Interval, is_nonnegative, is_positive
+from noiseshaper.model.sections import Cascade
 from noiseshaper.model.transfer import Transfer
 from noiseshaper.spec.masks import GainBound, PhaseBound
 from scipy import optimize, signal

@@ -69,7 +69,7 @@ def npy_table(path: Path, reading: Reading) -> Table:
     with path.open("rb") as file:
         shape, by_column, dtype = _npy_header(file, path)
         start = file.tell()
-    if dtype.kind not in "fiu" or len(shape) not in (1, 2):
+    if dtype.kind not in "fiub" or len(shape) not in (1, 2):
         raise InputError(
             f"{path}: holds {dtype} in the shape {shape}. Save real numbers, "
             "with a row for each sample and a column for each channel."

@@ -9,10 +9,10 @@ from .dsf import CD_RATE, DSD_RATES, layout_for
 from .plan import Rates, audio_frames
 from .source import Source
 
-_MAX_WAV_BYTES = 2**32 - 2**10
+MAX_WAV_BYTES = 2**32 - 2**10
 # The resampler works on a stretch of audio at a time, so its memory grows with the ratio.
 _MAX_RATIO = 4096
-_MAX_FLAC_RATE = 655_350
+MAX_FLAC_RATE = 655_350
 
 
 def rates_for(playback: Playback, source: Source, output: Path, dsd: int | None = None) -> Rates:
@@ -35,6 +35,10 @@ def _audio_rates(spec: AudioFormat, source: Source, output: Path) -> Rates:
     if suffix == ".flac" and not spec.pcm_bits:
         raise InputError(
             f"{output}: FLAC is for a requantiser whose levels are a power of two. Write .wav."
+        )
+    if suffix == ".pdm" and (spec.levels != 2 or source.channels > 1):
+        raise InputError(
+            f"{output}: holds one channel of one-bit codes. Pick one with --columns, or write .npy."
         )
     if spec.center and (source.audio_rate or suffix in (".wav", ".dsf")):
         raise InputError(
@@ -60,9 +64,9 @@ def _audio_rates(spec: AudioFormat, source: Source, output: Path) -> Rates:
         _check_dsf(spec, source, output, modulator)
     rates = Rates(modulator, audio, min(audio, modulator / spec.osr))
     frame_bytes = 2 * modulator / audio if spec.pcm_bits else 4
-    too_long = frame_bytes * source.channels * audio_frames(source, rates) > _MAX_WAV_BYTES
-    if suffix == ".flac" and not 1 <= modulator <= _MAX_FLAC_RATE:
-        raise InputError(f"{output}: FLAC holds rates up to {_MAX_FLAC_RATE} Hz. Write .wav.")
+    too_long = frame_bytes * source.channels * audio_frames(source, rates) > MAX_WAV_BYTES
+    if suffix == ".flac" and not 1 <= modulator <= MAX_FLAC_RATE:
+        raise InputError(f"{output}: FLAC holds rates up to {MAX_FLAC_RATE} Hz. Write .wav.")
     if suffix == ".wav" and (too_long or not 1 <= audio < 2**29 // source.channels):
         raise InputError(f"{output}: would pass what a WAV file can hold. Write .npy instead.")
     if suffix == ".wav" and not audio_frames(source, rates):

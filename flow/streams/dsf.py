@@ -1,12 +1,14 @@
-"""Writes one-bit codes as a DSD Stream File."""
+"""Reads and writes one-bit codes as a DSD Stream File."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from ...model.arrays import Words
+from ...model.arrays import Floats, Words
+from ...spec.errors import InputError
+from .source import Source, check_channels
 from .speakers import Speakers
 
 CD_RATE, DSD_MULTIPLES = 44_100, (64, 128, 256, 512, 1024)
@@ -61,3 +63,26 @@ def write_dsf(path: Path, blocks: Iterable[Words], rate: int, given: Speakers) -
         data_bytes = file.tell() - _DSF_HEADER
         file.seek(0)
         file.write(_dsf_header(rate, speakers, frames, data_bytes))
+
+
+def dsf_source(path: Path) -> Source:
+    """Its codes, with their rate as `audio_rate`."""
+    with path.open("rb") as file:
+        head = file.read(_DSF_HEADER).ljust(_DSF_HEADER, b"\0")
+    version, packing, _, channels, rate, bits, frames, block = struct.unpack_from("<6IQI", head, 40)
+    is_a_dsf = (head[:4], head[28:32], head[80:84]) == (b"DSD ", b"fmt ", b"data")
+    if not (is_a_dsf and (version, packing, block) == (1, 0, _DSF_BLOCK) and channels and rate):
+        raise InputError(f"{path}: not a DSF file of raw DSD. Convert it to one, or to raw bytes.")
+    check_channels(path, channels)
+    turn, order = channels * _DSF_BLOCK, "big" if bits == 8 else "little"
+    found = min(frames, max(path.stat().st_size - _DSF_HEADER, 0) // turn * 8 * _DSF_BLOCK)
+
+    def read(size: int) -> Iterator[Floats]:
+        with path.open("rb") as file:
+            file.seek(_DSF_HEADER)
+            for first in range(0, found, 8 * _DSF_BLOCK):
+                packed = np.fromfile(file, np.uint8, turn).reshape(channels, -1)
+                yield np.unpackbits(packed, axis=1, bitorder=order).T[: found - first].astype(float)
+
+    notes = (f"{path} is shorter than its header says: {found:,} codes were read.",)
+    return Source(path, channels, found, read, rate, notes=notes * (found < frames))

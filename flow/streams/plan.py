@@ -11,7 +11,7 @@ from ...spec.errors import InputError
 from .resampling import resampled
 from .source import Source
 
-OUTPUT_SUFFIXES = (".wav", ".flac", ".csv", ".npy", ".dsf")
+OUTPUT_SUFFIXES = (".wav", ".flac", ".csv", ".npy", ".dsf", ".pdm")
 _BLOCK = 65536
 
 

@@ -14,6 +14,7 @@ from .source import Reading, Source
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn")
 _ARRAY_READERS = {".npy": npy_table, ".mat": mat_table}
+TABLE_SUFFIXES = (*_TEXT_SUFFIXES, *_ARRAY_READERS)
 
 
 def _source(path: Path, reading: Reading, scratch: Path) -> Source:
@@ -32,15 +33,19 @@ def _source(path: Path, reading: Reading, scratch: Path) -> Source:
         ) from None
 
 
-@contextmanager
-def open_source(path: Path, reading: Reading) -> Iterator[Source]:
-    suffixes = (*audio_files.SUFFIXES, *_TEXT_SUFFIXES, *_ARRAY_READERS)
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the input must end in one of {', '.join(suffixes)}.")
+def check_readable(path: Path) -> None:
     try:
         path.open("rb").close()
     except OSError as error:
         raise unreadable(path, error) from None
+
+
+@contextmanager
+def open_source(path: Path, reading: Reading) -> Iterator[Source]:
+    suffixes = (*audio_files.SUFFIXES, *TABLE_SUFFIXES)
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the input must end in one of {', '.join(suffixes)}.")
+    check_readable(path)
     with tempfile.TemporaryDirectory() as scratch:
         source = _source(path, reading, Path(scratch))
         if not source.frames or not source.channels:

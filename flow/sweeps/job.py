@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from concurrent.futures import as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,8 +37,13 @@ class SweepResult:
 
 
 def _standing_alone(given: GivenSpec) -> tuple[DesignSpec, dict[str, Any]]:
-    """With any weight from a file written out, as neither a worker nor the copy could find it."""
+    """With what other files give written out, as neither a worker nor the copy could find them."""
     spec = given.parsed()
+    if spec.named_modulator:
+        from ..modulators import modulator_keys
+
+        alone = replace(given, keys=given.keys | modulator_keys(spec, given.source))
+        return alone.parsed(), alone.keys
     if not (spec.weight and spec.weight.filter):
         return spec, given.keys
     spec = with_its_weight(spec, given.source)

@@ -14,6 +14,7 @@ _LABELS = {
     "sinad_db": "SINAD, dB",
     "stable_input": "Stable input",
     "error_bound": "Error bound",
+    "alias_db": "Largest alias, dB",
     "levels": "Levels",
     "margin": "Margin, dB or degrees",
     "order": "Order",

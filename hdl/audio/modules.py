@@ -4,15 +4,16 @@ import re
 from typing import Any
 
 from ...codegen.rendering import render
-from ..block import TEMPLATES
+from ...datapath.program import Program
+from ..block import TEMPLATES, Block
+from ..verilog import block_module
 from ..wires import Wire, converted
-from . import i2s, pacer, spline, upsampler
-from .interpolator import Instruction
+from . import i2s, pacer, spline
+from .upsampler import upsampler_core
 
 _ABOUT = {
     "i2s": "Receives I2S on the core's own clock, which must be 5 times the bit clock or more.",
     "pacer": "A DPLL that tracks the source's rate, and fades the sound in and out.",
-    "upsampler": "Upsamples both channels by 16, in two polyphase FIR stages on one multiplier.",
     "spline": "Interpolates both channels between the upsampled values, by a quadratic B-spline.",
 }
 
@@ -31,21 +32,17 @@ def _module(name: str, part: str, make: Any, ports: dict[str, Wire]) -> str:
         about=_ABOUT[part],
         ports=heads,
         signals=[line for key, line in declared.items() if key not in ports],
-        memories={
-            m[1]: int(m[2]) for x in declared.values() if (m := re.search(r"(\w+) \[0:(\d+)", x))
-        },
         logic=logic,
     )
 
 
-def front_end_modules(
-    name: str, pace: pacer.Pace, program: list[Instruction], limit: float
-) -> dict[str, str]:
+def front_end_modules(name: str, pace: pacer.Pace, program: Program) -> dict[str, str]:
     """The text of each module, by file name."""
     blocks = {
         "i2s": (i2s.i2s, i2s.new_ports()),
         "pacer": (pacer.pacer_for(pace), pacer.new_ports()),
-        "upsampler": (upsampler.upsampler_for(program, limit), upsampler.new_ports()),
         "spline": (spline.spline, spline.new_ports()),
     }
-    return {f"{name}_{part}.v": _module(name, part, *made) for part, made in blocks.items()}
+    modules = {f"{name}_{part}.v": _module(name, part, *made) for part, made in blocks.items()}
+    upsampler = upsampler_core(f"{name}_upsampler", program)
+    return modules | {f"{upsampler.name}.v": block_module(Block(upsampler))}

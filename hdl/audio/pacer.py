@@ -13,8 +13,8 @@ from typing import Any
 from myhdl import Constant, always, always_comb, concat, intbv
 
 from ..wires import Wire, block, counter, flag, signed_word, word
-from .interpolator import RATIO
 
+RATIO = 16  # of the upsampler
 FRAME_RATE = 48_000  # where the loop starts, and that of the test tone
 PLACE_BITS, SHOWN_FRACTION, VOLUME_BITS = 6, 15, 10
 LOCK_FRAMES, SETTLE_FRAMES = 256, 8192

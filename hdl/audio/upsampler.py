@@ -1,158 +1,73 @@
-"""Runs the interpolator's program once a frame, into a ring buffer of the last four frames."""
+"""Upsamples both channels by 16 on a shared multiplier, into a ring of the last four frames."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
-from myhdl import always, always_comb, concat
-
-from ..wires import Wire, block, counter, flag, signed_word, word
+from ...codegen.rendering import Core
+from ...datapath.builder import Builder, Value
+from ...datapath.multirate import Stage
+from ...datapath.program import Program, program_of
+from ...datapath.shared_multiplier import counter, moved, run_program
 from .i2s import SAMPLE_BITS
-from .interpolator import ADDRESS_BITS, COEFFICIENT_BITS, RATIO, Instruction
-from .pacer import PLACE_BITS, VOLUME_BITS
+from .pacer import PLACE_BITS, RATIO, VOLUME_BITS
 
 TONE_FRAMES, TONE_LEVEL = 48, 0.25
-_FRACTION = COEFFICIENT_BITS - 1
-_SUM_BITS = SAMPLE_BITS + COEFFICIENT_BITS + 2
-_HALF = 2 ** (_FRACTION - 1)
-_VOLUME_SHIFT = _FRACTION - VOLUME_BITS
-_TONE = tuple(
-    round(TONE_LEVEL * 2 ** (SAMPLE_BITS - 1) * math.sin(2 * math.pi * k / TONE_FRAMES))
-    % 2**SAMPLE_BITS
-    for k in range(TONE_FRAMES)
-)
-_LAST_TONE_FRAME = TONE_FRAMES - 1
-# A destination is an address, and above it these two flags.
-_ENDS, _IS_OUTPUT, _DESTINATION_BITS = ADDRESS_BITS, ADDRESS_BITS + 1, ADDRESS_BITS + 2
-_IN_FRAME_BITS = RATIO.bit_length() - 1
+_CHANNELS = 2
+# From a frame's strobe to the program's start, and from its end until the next strobe.
+_IDLE_CLOCKS = 4
 
 
-def new_ports() -> dict[str, Wire]:
-    return {
-        **{name: flag() for name in ("clk", "rst", "frame", "plays_tone", "is_busy")},
-        **{name: signed_word(SAMPLE_BITS) for name in ("left", "right", "stored")},
-        "volume": word(VOLUME_BITS),
-        "address": word(PLACE_BITS + 1),
-    }
+def stereo_program(stages: Sequence[Stage]) -> Program:
+    return program_of(stages, _CHANNELS)
 
 
-def upsampler_for(program: list[Instruction], limit: float) -> Any:
-    """The upsampler's block. Each result saturates at `limit` times full scale."""
-    coefficients = tuple(step.coefficient % 2**COEFFICIENT_BITS for step in program)
-    sources = tuple(step.read + (step.is_input << ADDRESS_BITS) for step in program)
-    destinations = tuple(
-        0 if step.write is None else step.write + (1 << _ENDS) + (step.is_output << _IS_OUTPUT)
-        for step in program
+def frame_clocks(program: Program) -> int:
+    return len(program.rows) + _IDLE_CLOCKS
+
+
+def _tone(build: Builder, frame: Value) -> Value:
+    build.begin("The test tone")
+    step = counter(build, "tone_step", TONE_FRAMES.bit_length())
+    raised = moved(build, "raised_step", step, build.constant(1, 0))
+    is_last = build.at_least("ends_period", step, TONE_FRAMES - 1)
+    build.update(step, build.select("next_step", is_last, build.constant(0, 0), raised), frame)
+    angles = (2 * math.pi * k / TONE_FRAMES for k in range(step.node.high + 1))
+    words = [round(TONE_LEVEL * 2 ** (SAMPLE_BITS - 1) * math.sin(x)) for x in angles]
+    return build.delayed("tone_word", build.table("tone_rom", step, words))
+
+
+def upsampler_core(name: str, program: Program) -> Core:
+    build = Builder(name)
+    left, right = (build.input(side, SAMPLE_BITS, 0) for side in ("left", "right"))
+    volume = build.ranged_input("volume", (0, 2**VOLUME_BITS - 1), VOLUME_BITS)
+    plays_tone = build.ranged_input("plays_tone", (0, 1), 0)
+    address = build.ranged_input("address", (0, (_CHANNELS << PLACE_BITS) - 1), 0)
+    tone = _tone(build, frame := build.strobe())
+
+    build.begin("A frame's two samples", "They wait a clock, in which the volume changes")
+    has_begun = build.delayed("has_begun", frame)
+    is_left_due, is_due = (build.register(x, (0, 1), 0) for x in ("is_left_due", "is_due"))
+    given = build.select("given", is_left_due, left, right)
+    results = run_program(
+        build, program, build.select("sample", plays_tone, tone, given), is_due, volume
     )
-    last, highest = len(program) - 1, math.ceil(limit * 2 ** (SAMPLE_BITS - 1)) - 1
-    lowest = -highest
 
-    @block
-    def upsampler(
-        clk: Wire,
-        rst: Wire,
-        frame: Wire,
-        plays_tone: Wire,
-        is_busy: Wire,
-        left: Wire,
-        right: Wire,
-        stored: Wire,
-        volume: Wire,
-        address: Wire,
-    ) -> Any:
-        history = [word(SAMPLE_BITS) for _ in range(2**ADDRESS_BITS)]
-        ring = [signed_word(SAMPLE_BITS) for _ in range(2 << PLACE_BITS)]
-        step, tone_step = counter(last), counter(TONE_FRAMES)
-        base, read_at, write_at = (word(ADDRESS_BITS) for _ in range(3))
-        coefficient, coefficient_1 = word(COEFFICIENT_BITS), word(COEFFICIENT_BITS)
-        source, source_1 = word(ADDRESS_BITS + 1), word(ADDRESS_BITS + 1)
-        goal, goal_1, goal_2, goal_3, goal_4, goal_5 = (word(_DESTINATION_BITS) for _ in range(6))
-        tone, recalled = word(SAMPLE_BITS), word(SAMPLE_BITS)
-        operand, result = signed_word(SAMPLE_BITS), signed_word(SAMPLE_BITS)
-        factor, product = signed_word(COEFFICIENT_BITS), signed_word(SAMPLE_BITS + COEFFICIENT_BITS)
-        total, rounded = signed_word(_SUM_BITS), signed_word(_SUM_BITS - _FRACTION)
-        ring_at = word(PLACE_BITS + 1)
-
-        @always(clk.posedge)
-        def advance() -> None:
-            if rst:
-                step.next = 0
-                base.next = 0
-                tone_step.next = 0
-            elif frame:
-                step.next = 1
-                base.next = base + 2
-                if tone_step >= _LAST_TONE_FRAME:
-                    tone_step.next = 0
-                else:
-                    tone_step.next = tone_step + 1
-            elif step == last:
-                step.next = 0
-            elif step != 0:
-                step.next = step + 1
-
-        @always(clk.posedge)
-        def fetch() -> None:
-            """ROMs hold the program and one period of the test tone."""
-            coefficient.next = coefficients[step]
-            source.next = sources[step]
-            goal.next = destinations[step]
-            tone.next = _TONE[tone_step]
-
-        @always_comb
-        def locate() -> None:
-            is_busy.next = step != 0
-            read_at.next = base + source[ADDRESS_BITS:]
-            write_at.next = base + goal_5[ADDRESS_BITS:]
-            ring_at.next = concat(goal_5[_IN_FRAME_BITS], base[3:1], goal_5[_IN_FRAME_BITS:])
-            rounded.next = total[_SUM_BITS:_FRACTION].signed()
-
-        @always(clk.posedge)
-        def multiply_and_add() -> None:
-            """A five-stage pipeline: read, select, multiply, accumulate and saturate."""
-            coefficient_1.next = coefficient
-            source_1.next = source
-            if not source_1[ADDRESS_BITS]:
-                operand.next = recalled.signed()
-                factor.next = coefficient_1.signed()
-            else:
-                factor.next = volume << _VOLUME_SHIFT
-                if plays_tone:
-                    operand.next = tone.signed()
-                elif source_1[0]:
-                    operand.next = right
-                else:
-                    operand.next = left
-            product.next = operand * factor
-            if rst:
-                total.next = _HALF
-            elif goal_4[_ENDS]:
-                total.next = product + _HALF
-            else:
-                total.next = product + total
-            if rounded > highest:
-                result.next = highest
-            elif rounded < lowest:
-                result.next = lowest
-            else:
-                result.next = rounded
-            goal_1.next = goal
-            goal_2.next = goal_1
-            goal_3.next = goal_2
-            goal_4.next = goal_3
-            goal_5.next = goal_4
-
-        @always(clk.posedge)
-        def remember() -> None:
-            if goal_5[_ENDS] and not goal_5[_IS_OUTPUT]:
-                history[write_at].next = result[SAMPLE_BITS:]
-            recalled.next = history[read_at]
-
-        @always(clk.posedge)
-        def hand_over() -> None:
-            if goal_5[_IS_OUTPUT]:
-                ring[ring_at].next = result
-            stored.next = ring[address]
-
-        return advance, fetch, locate, multiply_and_add, remember, hand_over
-
-    return upsampler
+    build.begin("The ring", "Its addresses run through 8 phases, 2 channels, 2 halves and 4 frames")
+    changes = build.any("changes", [has_begun, results.is_taken])
+    build.update(is_left_due, has_begun, changes)
+    build.update(is_due, build.any("stays_due", [has_begun, is_left_due]), changes)
+    # The pacer counts the first frame as 1.
+    place = counter(build, "ring_place", address.node.width, _CHANNELS * RATIO)
+    build.update(place, moved(build, "next_place", place, build.constant(1, 0)), results.is_valid)
+    ring = build.ram("ring", SAMPLE_BITS, place.node.high + 1, 0)
+    build.write(ring, place, results.word, results.is_valid)
+    busy = build.any("busy", [frame, has_begun, build.negation("works", results.is_idle)])
+    outputs = {"stored": build.read("from_ring", ring, address), "busy": busy}
+    return Core(
+        name,
+        build.finish(outputs, build.constant(0)),
+        ("Upsamples both channels by 16, in two polyphase FIR stages on one multiplier.",),
+        "a frame and its volume, with in_valid; and the address of a word in the ring",
+        "that word, a clock later; and whether a frame would now be lost",
+        "Values are whole numbers, and a coefficient is a factor.",
+    )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from ...spec.board import Board
 from .clocks import Clock, clocks_of
 
-_NEAR_ENOUGH, _FARTHEST = 0.03, 0.15
+_NEAR_ENOUGH, FARTHEST = 0.03, 0.15
 # Logic is seldom more than this much faster than the interpolator needs.
 _SPARE_SPEED, _MOST_SPARE_SPEED = 1.5, 2
 # With fewer of their clocks in a sample, the pins could read a code just as it changes.
@@ -92,7 +92,7 @@ def audio_timing(needs: Needs, board: Board, may_multiply: bool = True) -> Timin
     for clock in clocks_of(board, wanted)[1:]:
         choices += _on_one_source(needs, clock, needs.fewest) if clock.frequency <= most else ()
     best = min(choices, key=needs.error, default=None)
-    return best if best and needs.error(best) <= _FARTHEST else None
+    return best if best and needs.error(best) <= FARTHEST else None
 
 
 def counter_words(period: int) -> dict[str, str]:

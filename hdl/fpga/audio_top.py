@@ -8,12 +8,13 @@ from typing import Self
 
 from ...codegen.rendering import render
 from ...datapath.graph import Graph
+from ...datapath.multirate import Stage
 from ...spec.errors import InfeasibleError
 from ..audio.i2s import SAMPLE_BITS
-from ..audio.interpolator import Instruction
 from ..audio.modules import front_end_modules
 from ..audio.pacer import FRAME_RATE, Pace
 from ..audio.spline import LEAST_CLOCKS
+from ..audio.upsampler import frame_clocks, stereo_program
 from .audio_clocks import Needs, Timing, audio_timing, counter_words
 from .project import TEMPLATES, Codes, Port, Project, Surroundings, Target, common_ports
 
@@ -122,13 +123,14 @@ def audio_project(
     name: str,
     core: AudioCore,
     sources: dict[str, str],
-    steps: list[Instruction],
+    stages: list[Stage],
     target: Target,
     may_multiply: bool = True,
 ) -> Project:
-    """`sources` holds the core's own files, and `steps` the interpolator's program."""
+    """`sources` holds the core's own files, and `stages` the interpolator's."""
     core = replace(core, output=core.output.on(target))
-    timing = _timing(core, target, (len(steps) + 2) * FRAME_RATE * _FASTEST, may_multiply)
+    program = stereo_program(stages)
+    timing = _timing(core, target, frame_clocks(program) * FRAME_RATE * _FASTEST, may_multiply)
     clock, divide = timing.clock, timing.clocks
     ports = common_ports(target, "lit while something plays")
     ports += [
@@ -157,7 +159,7 @@ def audio_project(
         outputs=outputs,
         has_a_pin_clock=bool(clock.pin_frequency),
     )
-    modules = front_end_modules(name, Pace(clock.frequency, level), steps, core.stable_input)
+    modules = front_end_modules(name, Pace(clock.frequency, level), program)
     facts = [
         f"The clock is {clock.frequency / 1e6:.6g} MHz, so the true sample rate is "
         f"{rate / 1e6:.6g} MHz: {rate / core.sample_rate - 1:+z.2%} from the design's. The "

@@ -1,12 +1,15 @@
 """What all projects share: the top level's ports, the clock, the constraints and the script."""
 
 import shlex
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ...codegen.rendering import render
 from ...datapath.graph import Graph
+from ...datapath.multirate import Chain
+from ...model.arrays import Words
 from ...spec.board import Board
 from ...spec.errors import InputError
 from .clocks import Clock
@@ -89,6 +92,18 @@ class Surroundings:
 
 
 @dataclass(frozen=True)
+class Microphone:
+    """A decimator of one-bit codes, and a tone to try it on."""
+
+    graph: Graph
+    chain: Chain
+    sample_rate: float
+    band_edge: float  # in Hz
+    tone: Callable[[], Words]  # its codes
+    sinad_db: Callable[[Words], float]  # of the tone's words
+
+
+@dataclass(frozen=True)
 class Project:
     name: str
     target: Target
@@ -101,6 +116,7 @@ class Project:
     codes: Codes | None = None
     warning: str = ""  # Markdown for the README
     surroundings: Surroundings | None = None
+    microphone: Microphone | None = None
 
     def __post_init__(self) -> None:
         users: dict[str, str] = {}

@@ -21,9 +21,9 @@ from ..graph_checks import no_wrap_check
 from ..stored_checks import analysed
 from .exact.margins import Proof, proof_of, response_of
 from .exact.responses import rational_of_sections
+from .graph_response import LinearFilter, nearest_of
 from .masks import family_of
 from .records import FilterDesign, Stage
-from .sections.proof import LinearFilter, nearest_of
 
 # The share of the floating filter's margin that must be left after rounding.
 MARGIN_KEPT = 0.5

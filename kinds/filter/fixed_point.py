@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ...datapath.node import MAX_WORD_BITS, WordTooWideError
+from ...datapath.section_rounding import round_coefficients
 from ...model.gains import UnboundedGainError
 from ...model.impulse import pole_radius
 from ...model.masks.one_sided import is_one_sided, with_near_side
+from ...model.sections import Cascade, cascade_of
 from ...spec.errors import InfeasibleError
 from ..realiser import Realiser
 from .checks import MARGIN_KEPT, design_checks
+from .netlist import filter_graph
 from .records import FilterDesign, FixedFilter
-from .sections.cascade import Cascade, cascade_of
-from .sections.netlist import filter_graph
-from .sections.rounding import round_coefficients
 
 # In samples: proofs follow the impulse responses for some twenty time constants.
 MAX_TIME_CONSTANT = 200_000

@@ -8,13 +8,13 @@ from typing import Annotated
 from ...model.masks.certificate import Certificate
 from ...model.masks.curve import Factored
 from ...model.masks.mask import Clearance, Mask
+from ...model.sections import Cascade, Section
 from ...model.transfer import Transfer
 from ..design import At, Design, FixedPoint, Record
 from ..ports import input_io
 from .given import tustin
 from .keys import FilterSpec
 from .masks import mask_of
-from .sections.cascade import Cascade, Section
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ _ENCLOSURE_BITS = 80
 
 
 @contextmanager
-def ball_precision() -> Iterator[None]:
+def ball_precision(bits: int = _BITS) -> Iterator[None]:
     """FLINT's precision is global, so that of the caller is put back."""
     before = ctx.prec, ctx.cap
-    ctx.prec, ctx.cap = _BITS, SERIES_TERMS
+    ctx.prec, ctx.cap = bits, SERIES_TERMS
     try:
         yield
     finally:

@@ -20,7 +20,7 @@ from ...model.masks.mask import LOWER, UPPER
 from ...model.norms import local_maxima
 from ...model.transfer import Transfer
 from .frequencies import Frequencies
-from .search import GAIN_FREEDOMS, WORTH_STRAYING, Outcome
+from .search import GAIN_FREEDOMS, WORTH_STRAYING, Outcome, from_above, stride_from
 
 _MOST_EXCHANGES = 25
 _MOST_SIGN_PATTERNS = 8
@@ -136,18 +136,21 @@ def solve_linear_phase(family: Family, is_final: bool = True) -> Outcome:
     return found
 
 
-def shortest_linear_phase(family: Callable[[int], Family], least: int, most: int) -> Outcome:
+def shortest_linear_phase(
+    family: Callable[[int], Family], least: int, most: int, guess: int | None = None
+) -> Outcome:
     """Two more taps never do worse, but one more can: it adds a zero at z = -1."""
     tried = cache(lambda order: solve_linear_phase(family(order), is_final=False))
 
     def best_up_to(order: int) -> int | None:
         return next((x for x in (order - 1, order) if x >= least and tried(x).transfer), None)
 
-    failed, order = least - 1, min(max(least, 8), most)
+    failed, order = least - 1, min(max(least, guess or 8), most)
     while (found := best_up_to(order)) is None:
         if order == most:
             return Outcome(most)
-        failed, order = order, min(2 * order, most)
+        failed, order = order, min(order + (stride_from(guess) or order), most)
+    failed, found = from_above(best_up_to, failed, found, stride_from(guess))
     while found - failed > 1:
         lower = best_up_to(middle := (failed + found) // 2)
         failed, found = (middle, found) if lower is None else (failed, lower)

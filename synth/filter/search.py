@@ -130,12 +130,30 @@ def _solved(family: Family, is_final: bool, method: _Single) -> Outcome:
     return found
 
 
-def _first_with_a_filter(tried: Callable[[int], Outcome], least: int, most: int) -> int | None:
-    failed, order = least - 1, min(max(least, 2), most)
+def stride_from(guess: int | None) -> int:
+    """The step between the orders that are tried round a guess, or 0 if there is none."""
+    return guess // 8 + 1 if guess else 0
+
+
+def from_above(
+    best_up_to: Callable[[int], int | None], failed: int, found: int, stride: int
+) -> tuple[int, int]:
+    """Steps down from an order that has a filter, to within `stride` of one that has none."""
+    while stride and found - stride > failed:
+        lower = best_up_to(found - stride)
+        failed, found = (found - stride, found) if lower is None else (failed, lower)
+    return failed, found
+
+
+def _first_with_a_filter(
+    tried: Callable[[int], Outcome], least: int, most: int, guess: int | None
+) -> int | None:
+    failed, order, stride = least - 1, min(max(least, guess or 2), most), stride_from(guess)
     while not tried(order).transfer:
         if order == most:
             return None
-        failed, order = order, min(order + max(order // 2, 2), most)
+        failed, order = order, min(order + (stride or max(order // 2, 2)), most)
+    failed, order = from_above(lambda x: x if tried(x).transfer else None, failed, order, stride)
     while order - failed > 1:
         middle = (failed + order) // 2
         failed, order = (failed, middle) if tried(middle).transfer else (middle, order)
@@ -148,7 +166,11 @@ def _first_with_a_filter(tried: Callable[[int], Outcome], least: int, most: int)
 
 
 def lowest_order(
-    family: Callable[[int], Family], least: int, most: int, method: Method = "auto"
+    family: Callable[[int], Family],
+    least: int,
+    most: int,
+    method: Method = "auto",
+    guess: int | None = None,
 ) -> tuple[Outcome, Outcome | None]:
     """The best filter of the lowest order found, and the outcome at the order below.
 
@@ -162,7 +184,7 @@ def lowest_order(
         return _by(by, family(order), is_final=False)
 
     reach = max(min(most, HIGHEST_ORDER), least) if method == "lmi" else most
-    order = _first_with_a_filter(tried, least, reach)
+    order = _first_with_a_filter(tried, least, reach, guess)
 
     def settled(order: int) -> Outcome:
         outcome = tried(order)

@@ -10,10 +10,10 @@ from itertools import islice
 
 import numpy as np
 
-from ....datapath.digits import split_binary
-from ....datapath.fraction_bits import shortest_fractions
-from ....model.gains import worst_case_gains
-from .cascade import Cascade, Section
+from ...datapath.digits import split_binary
+from ...datapath.fraction_bits import shortest_fractions
+from ...model.gains import worst_case_gains
+from ...model.sections import Cascade, Section
 
 _BUDGET = 0.499
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Self
 
-from ....datapath.graph import Graph
-from ....datapath.linear import LinearGraph
-from ....datapath.node import Node, Op
-from ....model.gains import StateSpace, worst_case_gains
+from ...datapath.graph import Graph
+from ...datapath.linear import LinearGraph
+from ...datapath.node import Node, Op
+from ...model.gains import StateSpace, worst_case_gains
 
 
 def nearest_of(graph: Graph) -> Node:

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....model.arrays import Complexes, Floats
-from ....model.gains import StateSpace
-from ....model.transfer import Transfer, delta, split_roots
+from .arrays import Complexes, Floats
+from .gains import StateSpace
+from .transfer import Transfer, delta, split_roots
 
 # A zero this far out is a delay, to a part in 10^9.
 _FAR = 1e9

@@ -4,13 +4,13 @@ from itertools import islice
 
 import numpy as np
 
-from ....datapath.digits import hardware_cost
-from ....datapath.lattice import roundings
-from ....model.arrays import Complexes, Floats
-from ....model.masks.mask import DB, LOWER, UPPER, Mask
-from ....model.masks.tolerance import ToleranceMask
-from ....model.norms import resolving_grid
-from .cascade import Cascade
+from ..model.arrays import Complexes, Floats
+from ..model.masks.mask import DB, LOWER, UPPER, Mask
+from ..model.masks.tolerance import ToleranceMask
+from ..model.norms import resolving_grid
+from ..model.sections import Cascade
+from .digits import hardware_cost
+from .lattice import roundings
 
 _TOLERANCES = np.geomspace(10, 1e-6, 120)
 # A finer tolerance is sometimes the cheaper by luck.

@@ -1,11 +1,11 @@
 """The integer graph of a filter. Values are in full scale, and only the output saturates."""
 
-from ....datapath.builder import Builder, Value
-from ....datapath.digits import describe_sum
-from ....datapath.graph import Graph
-from ....datapath.node import signed_range
-from ..keys import Hardware
-from .cascade import Cascade, Section
+from ...datapath.builder import Builder, Value
+from ...datapath.digits import describe_sum
+from ...datapath.graph import Graph
+from ...datapath.node import signed_range
+from ...model.sections import Cascade, Section
+from .keys import Hardware
 from .word_lengths import Word, choose_words
 
 

@@ -1,0 +1,1 @@
+"""Chooses a decimator's stages, and designs each from a mask."""
