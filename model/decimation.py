@@ -70,7 +70,9 @@ class Filter:
         if self.kind == "sinc":
             near = cycles - np.rint(cycles)
             turn = np.exp(-1j * np.pi * near * (self.ratio - 1))
-            return (turn * np.sinc(self.ratio * near) / np.sinc(near)) ** self.order
+            return (
+                np.asarray(turn * np.sinc(self.ratio * near) / np.sinc(near), complex) ** self.order
+            )
         change, whole = delta(cycles), np.ones(cycles.shape, complex)
         for each in self.sections:
             point = change + (1 - each.hold)
@@ -165,16 +167,13 @@ class FloatDecimator:
             return filtered
 
         def boxcar() -> Callable[[Floats], Floats]:
-            kept = [np.zeros(stage.ratio)]
+            kept: list[Floats] = [np.zeros(stage.ratio)]
 
             def averaged(samples: Floats) -> Floats:
-                totals = np.cumsum(
-                    joined := np.concatenate([kept[0], samples]), dtype=np.longdouble
-                )
-                kept[0] = joined[-stage.ratio :]
-                return ((totals[stage.ratio :] - totals[: -stage.ratio]) / stage.ratio).astype(
-                    float
-                )
+                joined = np.concatenate([kept[0], samples])
+                kept[0], totals = joined[-stage.ratio :], np.cumsum(joined, dtype=np.longdouble)
+                sums = totals[stage.ratio :] - totals[: -stage.ratio]
+                return sums.astype(float) / stage.ratio
 
             return averaged
 

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -137,12 +138,8 @@ def goal_of(spec: DecimatorSpec) -> Goal:
     if spec.modulator:
         noise, budget = its_stream(spec).density, _FOLDED_SHARE * allowed_noise(spec)
     else:
-        white = 2 / ratio / (spec.codes - 1) ** 2
+        noise = partial(np.full_like, fill_value=2 / ratio / (spec.codes - 1) ** 2)
         budget = 10 ** ((spec.alias_db + _FOLDED_DB) / 10) if not spec.sinc else math.inf
-
-        def noise(frequencies: np.ndarray) -> np.ndarray:
-            return np.full(frequencies.shape, white)
-
     return Goal(
         ratio,
         band,

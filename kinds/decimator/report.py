@@ -1,6 +1,7 @@
 """A decimator's report."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -46,7 +47,7 @@ class _Plots:
         figure, (gain, delay) = new_figure(2)
         grid = self._goal.grid(_POINTS)
         for label, version, colour, line in self._versions:
-            style = {"color": colour, "linestyle": line, "label": label}
+            style: dict[str, Any] = {"color": colour, "linestyle": line, "label": label}
             gain.plot(grid * self._rate, amplitude_db(version.response(grid)), **style)
             delay.plot(grid * self._rate, version.delays(grid) / self._rate * 1e6, **style)
         for side in (-1, 1):

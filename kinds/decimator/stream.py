@@ -19,8 +19,8 @@ from ...synth.modulator.problem import Problem
 from ...synth.modulator.starts import deepest, maximally_flat
 from .keys import DecimatorSpec, Modulator
 
-# A clean stream: of this order and peak gain, at this level.
-_ORDER, _HINF, _LEVEL = 5, 1.5, 0.5
+# The order and the peak gain of a clean stream's NTF, and its tone's level.
+_CLEAN, _SECOND_ORDER, _LEVEL = (5, 1.45), (2, 3.0), 0.5
 _SPREAD = 2  # the window's power, which is also the bins that a tone covers on each side
 _WANTED_BINS, _LEAST_BINS = 2048, 12
 _MOST_CODES, _FEWER_CODES = 2**22, 2**17
@@ -118,8 +118,8 @@ def stream_of(spec: DecimatorSpec, band: tuple[float, float]) -> Stream:
         ntf = Transfer.from_json(given.model_dump())
         return _cached(Stream(ntf, spec.codes, given.input, search, ratio, band))
     # With little oversampling, a high order gains nothing and is less stable.
-    order = _ORDER if ratio / band[1] >= 48 else 2
+    order, hinf = _CLEAN if ratio / band[1] >= 48 else _SECOND_ORDER
     problem = Problem(order, Band(0, band[1] / ratio), "power", ())
-    ntf = deepest(problem, maximally_flat, [peak_bound(_HINF - 0.05 * (spec.codes == 2))])
+    ntf = deepest(problem, maximally_flat, [peak_bound(hinf)])
     assert ntf, "a shallow enough NTF meets any bound"
     return _cached(Stream(ntf, spec.codes, _LEVEL, None, ratio, band))

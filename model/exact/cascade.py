@@ -49,6 +49,9 @@ class _Cell:
     def halves(self) -> list["_Cell"]:
         return [_Cell(self.middle + side * self.half / 2, self.half / 2) for side in (-1, 1)]
 
+    def seen_at(self, rate: int, image: int) -> tuple[arb, arb]:
+        return arb((image + self.middle) / rate), arb(self.half / rate)
+
 
 class Factor(ABC):
     """Of the squared gain. It runs at `rate` times the output's rate, so that is its period."""
@@ -59,6 +62,10 @@ class Factor(ABC):
     @abstractmethod
     def line(self, middle: arb, half: arb) -> _Line:
         """The cell is in cycles a sample of its own."""
+
+    def extremes(self, middle: arb, half: arb) -> tuple[arb, arb] | None:
+        """Loose bounds, if it has a quicker way to them than its lines."""
+        return None
 
 
 class Polynomial(Factor):
@@ -98,6 +105,12 @@ class Sinc(Factor):
         once = _Line(value, (top_cosine - value * cosine) / sine * angle, rest)
         return reduce(_Line.__mul__, [once * once] * self._order)
 
+    def extremes(self, middle: arb, half: arb) -> tuple[arb, arb]:
+        cell = (middle - half).union(middle + half)
+        top, bottom = (self._ratio * cell).sin_pi().abs_upper(), cell.sin_pi().abs_lower()
+        most = top / (self._ratio * bottom) if self._ratio * bottom > top else arb(1)
+        return arb(0), (most ** (2 * self._order)).upper()
+
 
 class CascadeGain:
     """|gain| times the factors `above`, over those `below`. Frequencies are in output rates."""
@@ -109,10 +122,12 @@ class CascadeGain:
 
     @staticmethod
     def _line_of(factor: Factor, image: int, cell: _Cell) -> _Line:
-        return factor.line(arb((image + cell.middle) / factor.rate), arb(cell.half / factor.rate))
+        return factor.line(*cell.seen_at(factor.rate, image))
 
     def _extremes_of(self, factor: Factor, image: int, cell: _Cell, depth: int) -> tuple[arb, arb]:
         """Loose bounds on one factor alone."""
+        if known := factor.extremes(*cell.seen_at(factor.rate, image)):
+            return known
         line = self._line(factor, image, cell)
         if line.rest < (line.value + abs(line.slope)) / 8 or depth == _MOST_ALONE:
             return (line.value - line.reach).lower(), (line.value + line.reach).upper()

@@ -44,7 +44,8 @@ def stage_mask(goal: Goal, before: Decimator, ratio: int, noise_budget: float) -
     rate, edge, plain = before.rates[-1], goal.band[1], replace(before, blocker=0)
     spacing, grid = rate // ratio, edge * np.sin(np.linspace(0, np.pi / 2, _POINTS))
     lower, upper = _pass_band(goal, before, grid, spacing == 1)
-    bounds = [("pass band", LOWER, grid, lower), ("pass band", UPPER, grid, upper)]
+    bounds: list[tuple[str, int, Floats, Floats]] = [("pass band", LOWER, grid, lower)]
+    bounds.append(("pass band", UPPER, grid, upper))
 
     def ceiling(frequencies: Floats) -> Floats:
         if spacing > 1:

@@ -86,9 +86,16 @@ class Search:
         if step.shape == "sinc":
             return before.then(Filter("sinc", step.ratio, step.order))
         budget = stage_budget(self._goal, before, stages_left + 1)
-        if stage := _designed(stage_mask(self._goal, before, step.ratio, budget), step):
-            return before.then(stage)
-        self._failed.add(step)
+        # The mask assumes that the stop band ripples. One that hugs its limit folds twice as much.
+        for share in (1, 0.5):
+            mask = stage_mask(self._goal, before, step.ratio, share * budget)
+            if not (stage := _designed(mask, step)):
+                break
+            made, most = before.then(stage), (1 - _NOISE_KEPT / 2) * self._goal.noise_budget
+            if share < 1 or self._goal.figures(made).folded <= most:
+                return made
+            step = replace(step, order=stage.order)
+        self._failed.add(steps[-1])
         return None
 
     def _tried(self, plan: Plan) -> tuple[Decimator, float] | None:
