@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...model.analogue import one_at_nyquist
 from ...model.arrays import Complexes
 from ...model.band import WHOLE
 from ...model.criteria import (
@@ -64,7 +63,7 @@ def _in_band(problem: Problem, family: Family, log_depth: float) -> Transfer:
 
         zeros, poles = family(problem.order // 2, band.width, log_depth)
         ntf = Transfer.from_roots(mapped(zeros), mapped(poles))
-    return one_at_nyquist(ntf) if problem.is_analogue else ntf
+    return problem.normalised(ntf)
 
 
 def deepest(problem: Problem, family: Family, criteria: list[Criterion]) -> Transfer | None:

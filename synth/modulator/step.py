@@ -9,10 +9,10 @@ a column for each variable and a last one for the constant.
 import cvxpy as cp
 import numpy as np
 
-from ...model.analogue import one_at_nyquist
 from ...model.arrays import Complexes, Floats
 from ...model.norms import gauss_rule
 from ...model.transfer import Transfer, delta
+from ...model.zero_locus import Locus
 from ..lmi import squares_within
 from .bases import BandBasis, Basis, CircleBasis
 from .problem import Problem
@@ -82,9 +82,20 @@ class Step:
         cost = squares if is_peak else weights / weights.sum() @ squares
         return cost, [self.bound_each(points, top, squares)]
 
+    def _along(self, locus: Locus) -> cp.Constraint:
+        """On the locus, a numerator with its zeros there has a known phase. That is linear."""
+        order, points = self.problem.order, locus.points(self.in_band.frequencies)
+        turn = Transfer(self.ntf.poles).at_delta(points) / locus.phase(points, order)
+        off_it = (self.in_band.at(points)[:, :order] * (turn / np.abs(turn))[:, None]).imag
+        # Each pair of zeros keeps one degree of freedom.
+        barred = np.linalg.svd(off_it, full_matrices=False)[2][: order - order // 2]
+        return cp.Zero(barred @ self.moves[:order])
+
     def normalisation(self) -> list[cp.Constraint]:
         if self.problem.zeros:
             return [self.moves[: self._split] == 0]
+        if self.problem.locus:
+            return [self._along(self.problem.locus)]
         if not self.problem.is_analogue:
             return []
         points = np.array([-2, -2 * _FASTEST / (_FASTEST + 2)], complex)
@@ -99,4 +110,4 @@ class Step:
         top = self.in_band.coordinates(self.numerator(self.in_band.points) @ reached / self.level)
         zeros = self.problem.zeros or self.in_band.roots(top)
         ntf = Transfer.from_roots(zeros, self.circle.roots(reached[self._split :]))
-        return one_at_nyquist(ntf) if self.problem.is_analogue else ntf
+        return self.problem.normalised(ntf)
