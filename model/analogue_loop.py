@@ -1,95 +1,112 @@
-"""Simulates a continuous loop filter round a sampled quantiser, whose output is held for a sample.
+"""A continuous loop filter between a sampled quantiser and its DAC, solved exactly between samples.
 
-Time is in samples, and values are in steps. The filter is solved exactly between the samples.
+Time is in samples.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numba import njit
 from scipy.linalg import expm
 
-from .arrays import Floats, Words
+from .arrays import Floats
+from .state_loop import LoopFilter
 
-_PAST_OUTPUTS = 3
+
+def evolved(change: Floats, entries: Floats, time: float) -> tuple[Floats, Floats]:
+    """For dx/dt = `change` x + `entries` s with a constant s: x after `time`, from x and from s."""
+    order = len(change)
+    generator = np.zeros((order + entries.shape[1],) * 2)
+    generator[:order] = np.hstack([change, entries])
+    # A rounding error where no path leads would scatter the repeated roots of a chain.
+    has_a_path = np.linalg.matrix_power(
+        (generator != 0) | np.eye(len(generator), dtype=bool), order
+    )
+    solved = (np.asarray(expm(generator * time)) * has_a_path)[:order]
+    return solved[:, :order], solved[:, order:]
 
 
 @dataclass(frozen=True)
-class SampledLoop:
-    """x' = a x + from_input u + from_output v. The states are the filter's, then past outputs."""
+class Pulse:
+    """When the DAC puts out a sample's level. It is at 0 between two pulses."""
 
-    a: Floats
-    from_input: Floats
-    from_output: Floats
-
-    @classmethod
-    def of(cls, change: Floats, feedback: Floats, delay: float) -> Self:
-        """For dx/dt = `change` x + `feedback` (u - v), where v comes `delay` samples late."""
-        order, whole = len(feedback), math.floor(delay)
-
-        def held(time: float) -> Floats:
-            generator = np.vstack([np.column_stack([change, feedback]), np.zeros(order + 1)])
-            return np.asarray(expm(generator * time))[:order]
-
-        full, newer = held(1), held(1 - delay + whole)[:, -1]
-        # A column for the output now, and one for each before it.
-        by_age = np.zeros((order + _PAST_OUTPUTS, 1 + _PAST_OUTPUTS))
-        by_age[order:, :-1] = np.eye(_PAST_OUTPUTS)
-        by_age[:order, whole], by_age[:order, whole + 1] = -newer, newer - full[:, -1]
-        padded = np.vstack([full, np.zeros((_PAST_OUTPUTS, order + 1))])
-        return cls(
-            np.hstack([padded[:, :-1], by_age[:, 1:]]), padded[:, -1].copy(), by_age[:, 0].copy()
-        )
+    delay: float = 0.0
+    width: float = 1.0
 
     @property
-    def sensed(self) -> int:
-        """The state that the quantiser samples."""
-        return len(self.a) - _PAST_OUTPUTS - 1
+    def end(self) -> float:
+        return self.delay + self.width
+
+    @property
+    def samples_missed(self) -> int:
+        """How many later samples are taken before the pulse is over."""
+        return math.ceil(self.end) - 1
 
 
-@njit(cache=True, nogil=True)
-def _modulate(
-    samples: Floats,
-    a: Floats,
-    from_input: Floats,
-    from_output: Floats,
-    limits: tuple[int, int, float],
-    state: Floats,
-    codes: Words,
-) -> int:
-    sensed, levels, runaway = limits
-    middle, following, overloads = (levels - 1) / 2, np.empty_like(state), 0
-    for n in range(samples.size):
-        code = min(max(np.floor(state[sensed] + middle + 0.5), 0.0), levels - 1.0)
-        codes[n] = np.int64(code)
-        if not abs(code - middle - state[sensed]) <= runaway:
-            overloads += 1
-            state[:] = 0
-            continue
-        for i in range(len(state)):
-            total = from_input[i] * samples[n] * middle
-            for j in range(len(state)):
-                total += a[i, j] * state[j]
-            following[i] = total + from_output[i] * (code - middle)
-        for i in range(len(state)):
-            state[i] = following[i]
-    return overloads
+@dataclass(frozen=True)
+class ContinuousFilter:
+    """dx/dt = change x + feed_in u - feedback dac, and y = sense x[n] - sum(direct[j] v[-1 - j]).
 
+    The quantiser samples y and gives v, which the DAC puts out as `pulse`. The input u is held.
+    """
 
-class AnalogueLoop:
-    """The input is held over each sample. After an overload, the loop starts again from rest."""
+    change: Floats
+    feed_in: Floats
+    feedback: Floats
+    pulse: Pulse = Pulse()
+    direct: tuple[float, ...] = ()
+    sense: float = 1.0
 
-    def __init__(self, loop: SampledLoop, levels: int, runaway: float) -> None:
-        self._constants = (
-            loop.a,
-            loop.from_input,
-            loop.from_output,
-            (loop.sensed, levels, runaway),
+    @property
+    def order(self) -> int:
+        return len(self.feedback)
+
+    @property
+    def _past(self) -> int:
+        return max(self.pulse.samples_missed, len(self.direct))
+
+    def _after(self, time: float) -> Floats:
+        """x at this time after a sample, from x, the past outputs (latest first), u and v."""
+
+        def fed_back_from(start: float) -> Floats:
+            held = time - min(max(start, 0), time)
+            return evolved(self.change, self.feedback[:, None], held)[1]
+
+        latest, *earlier = (
+            fed_back_from(self.pulse.end - age) - fed_back_from(self.pulse.delay - age)
+            for age in range(self._past + 1)
         )
-        self._state = np.zeros(len(loop.a))
+        from_states, from_input = evolved(self.change, self.feed_in[:, None], time)
+        return np.hstack([from_states, *earlier, from_input, latest])
 
-    def process(self, samples: Floats) -> tuple[Words, int]:
-        samples, codes = np.ascontiguousarray(samples, float), np.empty(samples.size, np.int64)
-        return codes, _modulate(samples, *self._constants, self._state, codes)
+    def sampled(self, watched: Sequence[float] = ()) -> LoopFilter:
+        """Its states are x and then past outputs. It also watches x at these times in a sample."""
+        order, size = self.order, self.order + self._past
+        remembered = np.eye(size + 2)[[-1, *range(order, size)]][: self._past]
+        rows = np.vstack([self._after(1), remembered, *map(self._after, watched)])
+        sense = np.zeros(size)
+        sense[order - 1 : order + len(self.direct)] = self.sense, *np.negative(self.direct)
+        return LoopFilter(rows[:, :-2].copy(), rows[:, -2].copy(), rows[:, -1].copy(), sense)
+
+    def pulse_response(self, times: Floats) -> Floats:
+        """What one output of 1 takes from y through the integrators, at these times after it."""
+
+        def step_response(time: float) -> float:
+            return evolved(self.change, self.feedback[:, None], max(time, 0))[1][-1, 0]
+
+        start, end = self.pulse.delay, self.pulse.end
+        return self.sense * np.array(
+            [step_response(t - start) - step_response(t - end) for t in times]
+        )
+
+    def scaled(self, factors: Floats) -> Self:
+        """The same loop, with each state times its factor."""
+        return replace(
+            self,
+            change=factors[:, None] * self.change / factors,
+            feed_in=factors * self.feed_in,
+            feedback=factors * self.feedback,
+            sense=self.sense / factors[-1],
+        )
