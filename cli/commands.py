@@ -101,6 +101,8 @@ def build(spec: Path, output: Path) -> None:
     beside = "design.json, c/ and rtl/" if result.design.graph else "design.json"
     if result.design.spec.kind == "class-d":
         beside = "design.json, c/, rtl/ and spice/"
+    elif result.design.spec.kind == "modulator" and not result.design.graph:
+        beside = "design.json and spice/"
     display.show_design(result, f"Wrote {output / 'report.html'}, with {beside} beside it.")
 
 

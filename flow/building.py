@@ -24,10 +24,10 @@ def _with_file_checks(
     folder: Path,
     progress: Progress,
 ) -> tuple[Check, ...]:
-    if not (design.graph and stimulus):
-        return design.checks
-    progress("Co-simulating the C and the Verilog")
     structure = structure_of(design.spec)
+    if not (design.graph and stimulus):
+        return (*design.checks, *structure.own_file_checks(design, folder, progress))
+    progress("Co-simulating the C and the Verilog")
     of_cores = code_checks(design.spec.name, design.graph, stimulus, folder)
     for core, its_stimulus in others:
         of_cores += code_checks(core.name, core.graph, its_stimulus, folder)

@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from numpy.typing import ArrayLike
+
 from ..kinds.design import AnyDesign
 from ..kinds.registry import structure_of
 from ..kinds.summary import Summary
@@ -18,7 +20,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..model.gains import StateSpace
+    from .interop.schreier import FormChoice, ScaledForm
     from .interop.systems import Period
+
+Swing = ArrayLike | None  # one for all integrators, or one for each
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,17 +92,34 @@ class Result:
             raise InputError(f"{spec.name}: only a discrete modulator has an ABCD. Use to_scipy.")
         return ntf, stf
 
-    def to_abcd(self, *, fixed: bool = False) -> Floats:
-        """A modulator's loop filter, in the form of Schreier's toolbox."""
+    @cached_property
+    def _forms(self) -> "FormChoice":
+        from .interop.schreier import FormChoice
+
+        return FormChoice(self.design)
+
+    def to_form(self, form: str | None = None, *, swing: Swing = None) -> "ScaledForm":
+        """A modulator's a, g, b and c in a form of Schreier's toolbox, scaled to `swing`."""
+        return self._forms.scaled(form, swing)
+
+    def to_abcd(
+        self, form: str | None = None, *, swing: Swing = None, fixed: bool = False
+    ) -> Floats:
+        """A modulator's loop filter for that toolbox. With no form, it is an unscaled CIFB."""
         from .interop.schreier import abcd_of
 
-        return abcd_of(*self._ntf_and_stf(fixed))
+        plain = self._ntf_and_stf(fixed)
+        scaled = self._forms.if_asked(form, swing, fixed)
+        return scaled.abcd if scaled else abcd_of(*plain)
 
-    def save_mat(self, path: str | Path, *, fixed: bool = False) -> None:
-        """Writes a modulator's `z`, `p`, `k` and `ABCD` for MATLAB or Octave."""
+    def save_mat(
+        self, path: str | Path, *, form: str | None = None, swing: Swing = None, fixed: bool = False
+    ) -> None:
+        """Writes a modulator's `z`, `p`, `k` and `ABCD`, and a form's coefficients, for MATLAB."""
         from .interop.schreier import write_mat
 
-        write_mat(Path(path), *self._ntf_and_stf(fixed))
+        plain = self._ntf_and_stf(fixed)
+        write_mat(Path(path), *plain, self._forms.if_asked(form, swing, fixed))
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
         """Draws the gain of `transfer`, and of the rounded one, on `axes` or in a new figure."""

@@ -2,17 +2,26 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.io import loadmat, savemat
 
+from ...kinds.design import AnyDesign
 from ...kinds.modulator.cifb.coefficients import Cifb, sections_for
+from ...kinds.modulator.cifb.records import CifbDesign
+from ...kinds.modulator.forms.fitting import Forms
+from ...kinds.modulator.forms.keys import FORM_RULE, LEAST_SWING, MOST_SWING, SWING_RULE
+from ...kinds.modulator.forms.records import ScaledForm
 from ...model.arrays import Floats
-from ...model.linear import roots_of_loop
+from ...model.forms import Form
+from ...model.state_loop import LoopFilter
 from ...model.transfer import Transfer
-from ...spec.errors import InputError
+from ...spec.errors import InfeasibleError, InputError
+from ...spec.tables import as_toml
 from ...spec.text import unreadable
 from ..folder import replacing
 
@@ -31,6 +40,56 @@ def abcd_of(ntf: Transfer, stf: Transfer) -> Floats:
     return np.column_stack([np.vstack([states, np.eye(order)[-1]]), feed_in, [*-feedback, 0]])
 
 
+class FormChoice:
+    """Takes a form and a swing as a caller gives them. It keeps what it has simulated."""
+
+    def __init__(self, design: AnyDesign) -> None:
+        self._design, self._name = design, design.spec.name
+        self._made: dict[bool, Forms] = {}
+
+    def _forms(self, is_fixed: bool) -> Forms:
+        if not isinstance(design := self._design, CifbDesign):
+            raise InputError(
+                f"{self._name}: only a discrete modulator with one oversampled loop has the "
+                "toolbox's forms. Use to_scipy."
+            )
+        if is_fixed:
+            design = replace(design, ntf=design.built.ntf, analogue=None)
+        return self._made.setdefault(is_fixed, Forms(design))
+
+    def _swings(self, swing: Any, order: int) -> list[float] | None:
+        if swing is None:
+            return None
+        with suppress(TypeError, ValueError):
+            values = np.asarray(swing)
+            is_real = values.dtype.kind in "iuf" and values.size in (1, order)
+            if is_real and np.all((values >= LEAST_SWING) & (values <= MOST_SWING)):
+                return values.ravel().tolist()
+        raise InputError(
+            f"{self._name}: swing is {as_toml(swing)}, but it must be {SWING_RULE}. Try 0.8."
+        )
+
+    def scaled(self, form: Any, swing: Any, is_fixed: bool = False) -> ScaledForm:
+        forms = self._forms(is_fixed)
+        form = forms.design.spec.form if form is None else form
+        if not (chosen := Form.__members__.get(str(form).strip().upper())):
+            given = "missing" if form is None else as_toml(form)
+            raise InputError(f'{self._name}: form is {given}. It must be {FORM_RULE}. Try "CRFB".')
+        if fault := forms.fault(chosen):
+            raise InputError(f'{self._name}: form is "{chosen.name}", but {fault}.')
+        try:
+            return forms.scaled(chosen, self._swings(swing, forms.design.order))
+        except InfeasibleError as error:
+            raise InfeasibleError(f"{self._name}: {error}") from None
+
+    def if_asked(self, form: Any, swing: Any, is_fixed: bool) -> ScaledForm | None:
+        """The spec's form counts as asked for, except of the rounded loop, which is a CIFB."""
+        by_the_spec = isinstance(self._design, CifbDesign) and self._design.spec.form
+        if form is None and swing is None and (is_fixed or not by_the_spec):
+            return None
+        return self.scaled(form, swing, is_fixed)
+
+
 def _from_abcd(matrix: Any) -> Transfer:
     abcd = np.asarray(matrix, float)
     order = len(abcd) - 1
@@ -38,10 +97,7 @@ def _from_abcd(matrix: Any) -> Transfer:
         raise ValueError(f"ABCD is {abcd.shape}, but one quantiser needs n + 1 rows of n + 2")
     if abcd[-1, -1]:
         raise ValueError("ABCD's last entry is not 0, so the loop has no delay")
-    # Less the identity, which keeps the digits of roots near z = 1.
-    change = abcd[:-1, :order] - np.eye(order)
-    closed = change + np.outer(abcd[:-1, -1], abcd[-1, :order])
-    return Transfer.from_roots(roots_of_loop(change), roots_of_loop(closed))
+    return LoopFilter.of_abcd(abcd).ntf
 
 
 def _from_roots(zeros: Any, poles: Any, gain: Any) -> Transfer:
@@ -94,8 +150,13 @@ def read_ntf(source: Any) -> Transfer:
         raise InputError(f"{subject}: {error}. {remedy}") from None
 
 
-def write_mat(path: Path, ntf: Transfer, stf: Transfer) -> None:
+def write_mat(path: Path, ntf: Transfer, stf: Transfer, scaled: ScaledForm | None) -> None:
+    variables: dict[str, Any] = {"ABCD": scaled.abcd if scaled else abcd_of(ntf, stf)}
+    if scaled:
+        ntf = _from_abcd(scaled.abcd)
+        # The toolbox takes these as rows.
+        variables |= {name: np.array([getattr(scaled, name)]) for name in "agbc"}
+        variables["form"] = scaled.form
     zeros, poles = (np.array(roots, complex) for roots in (ntf.zeros, ntf.poles))
     with replacing(path) as scratch, scratch.open("wb") as file:
-        variables = {"z": zeros, "p": poles, "k": ntf.gain, "ABCD": abcd_of(ntf, stf)}
-        savemat(file, variables, oned_as="column")
+        savemat(file, {"z": zeros, "p": poles, "k": ntf.gain, **variables}, oned_as="column")

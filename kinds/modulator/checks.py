@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from ...model.arrays import Floats
 from ...model.band import Band
 from ...model.criteria import Criterion, meets
 from ...model.spectrum import peak_of
@@ -18,6 +21,8 @@ MAX_GAIN_ERROR_DB = 3.0
 # The peak may move to another level, where the skew's harmonics differ.
 _SKEW_SCATTER_DB = 3.0
 _ROOTS = "poles and zeros"
+
+MIN_SQNR = "min_sqnr"  # the id of its check
 
 
 def required_input(spec: ModulatorSpec) -> float:
@@ -56,3 +61,19 @@ def follows_check(found: Simulated, engine: str) -> Check:
     detail = f"three tones' gains are within {found.gain_error_db:.2f} dB of the STF's"
     is_near = found.gain_error_db <= MAX_GAIN_ERROR_DB
     return Check("signal_gain", 2, "The output follows the input", engine, is_near, detail)
+
+
+def min_sqnr_checks(spec: ModulatorSpec, found: Simulated, engine: str) -> list[Check]:
+    if not spec.min_sqnr:
+        return []
+    detail = f"{found.peak_sqnr_db:.1f} dB, needed {spec.min_sqnr:g} dB"
+    is_reached = found.peak_sqnr_db >= spec.min_sqnr
+    return [Check(MIN_SQNR, 2, "The peak SQNR reaches min_sqnr", engine, is_reached, detail)]
+
+
+def swing_check(largest: Floats | None, stated: Sequence[float], top: float, engine: str) -> Check:
+    """`largest` is None if the loop overloaded."""
+    share = np.inf if largest is None else float(np.max(largest / np.array(stated)))
+    detail = "it overloads" if largest is None else f"the fullest reaches {share:.0%} of it"
+    claim = "Each integrator keeps its swing"
+    return Check("swing", 2, claim, engine, share <= 1, f"{detail}, for inputs up to {top:g}")

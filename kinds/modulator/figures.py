@@ -99,3 +99,9 @@ def headline(found: Simulated | None, order: int) -> dict[str, float]:
     if not found:
         return {"order": order}
     return {"peak_sqnr_db": found.peak_sqnr_db, "stable_input": found.stable_input, "order": order}
+
+
+def swing_text(swings: Iterable[float]) -> str:
+    """One number if all are the same."""
+    texts = [f"{each:g}" for each in swings]
+    return ", ".join(texts if len(set(texts)) > 1 else texts[:1])

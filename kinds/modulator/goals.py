@@ -1,11 +1,14 @@
 """What a modulator's spec asks of its NTF: the band with its weight, and the criteria."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...model.analogue import warped
 from ...model.arrays import Floats
 from ...model.band import CURVES, Band, Gain
 from ...model.criteria import BandLimit, Criterion, Disc, stability_criteria
+from ...model.forms import Form
 from ...model.transfer import Transfer
 from ...spec.criteria import Limit, Weight
 from ...spec.errors import InfeasibleError
@@ -68,6 +71,8 @@ def given_ntf(spec: ModulatorSpec) -> Transfer | None:
     if not spec.ntf:
         return None
     ntf = Transfer.from_json(spec.ntf.model_dump())
+    if spec.form and not (locus := Form[spec.form].locus).holds(ntf):
+        ntf = locus.nearest(ntf)
     for each in criteria_of(spec):
         if not each.holds(ntf):
             raise InfeasibleError(
@@ -75,6 +80,13 @@ def given_ntf(spec: ModulatorSpec) -> Transfer | None:
                 f"{each.found(ntf)}. Loosen the bound, or leave it out."
             )
     return ntf
+
+
+def stated_swings(
+    spec: ModulatorSpec, order: int, asked: float | Sequence[float] | None = None
+) -> Floats:
+    """Of each integrator, in the toolbox's units. By default it is full scale."""
+    return np.ones(order) * (asked or spec.swing or spec.levels - 1)
 
 
 def audio_format(spec: ModulatorSpec) -> AudioFormat:

@@ -10,7 +10,8 @@ from pydantic import Field, field_validator, model_validator
 from ...spec.cpus import CPUS, Cpu, CpuName
 from ...spec.criteria import MAX_LIMITS, SAMPLED_CRITERIA, Limit, Stability, Weight
 from ...spec.roots import Root, in_conjugate_pairs
-from ...spec.tables import MAX_LEVELS, DesignSpec, Name, Table, key, kind_key
+from ...spec.tables import MAX_LEVELS, DesignSpec, Name, Table, as_toml, key, kind_key
+from .forms.keys import FORM_RULE, SWING_RULE, FormName, Swing, form_fault
 from .look_ahead.keys import LookAhead, with_look_ahead_defaults
 from .output_keys import Output
 from .stream_keys import Stream, with_stream_defaults
@@ -19,7 +20,7 @@ MAX_ORDER = 12
 LEAST_CIFB_OSR, LEAST_REQUANTISER_LEVELS = 4, 256
 NO_CODE = (
     "A continuous-time loop is built from analogue parts, so it has no C or Verilog. Its "
-    "coefficients are under loop_filter in design.json."
+    "coefficients are in design.json."
 )
 
 _ROOTS = f"a list of 1 to {MAX_ORDER} roots, each as [real, imaginary]"
@@ -143,6 +144,10 @@ class ModulatorSpec(DesignSpec):
         '"discrete" or "continuous"', '"continuous"', default=None
     )
     loop_delay: float | None = key("in samples, from 0 to 2", "0.25", default=None, ge=0, le=2)
+    form: FormName | None = key(FORM_RULE, '"CRFB"', default=None)
+    swing: Swing | Annotated[list[Swing], Field(min_length=1)] | None = key(
+        SWING_RULE, "0.8", default=None
+    )
     weight: Weight | None = key('"A", "ITU-R 468", or a table', '"A"', default=None)
     ntf: Ntf | None = key("a table with zeros and poles", "[ntf]", default=None)
     stability: Stability = key("a table", "[stability]", default=Stability())
@@ -180,8 +185,9 @@ class ModulatorSpec(DesignSpec):
             self._search_faults(),
             self._band_faults(),
             self._domain_faults(),
+            self._form_faults(),
             self._limit_faults(),
-            self.pin.faults(self.levels, self.sample_rate),
+            () if self.is_continuous else self.pin.faults(self.levels, self.sample_rate),
             self._cpu_faults(),
         )
         for fault in faults:
@@ -198,6 +204,8 @@ class ModulatorSpec(DesignSpec):
             )
         unsuited = {
             'domain = "continuous"': (self.is_continuous, "an analogue loop has only one path"),
+            "form": (self.form, "an analogue loop has only one path"),
+            "swing": (self.swing, "an analogue loop has only one path"),
             "stream": (self.stream, "the search is too slow for a microcontroller"),
             "hardware.target": (self.hardware.target, "its C is written for vector instructions"),
             "hardware.dither": (self.hardware.dither, "the search has no quantiser to add it to"),
@@ -225,6 +233,8 @@ class ModulatorSpec(DesignSpec):
             "order": self.order == "minimum",
             "objective": self.objective != "power",
             "domain": self.is_continuous,
+            "form": self.form,
+            "swing": self.swing,
             "stream": self.stream,
             "stability.max_input": self.stability.max_input,
             "hardware.signal_transfer": self.hardware.signal_transfer != "flat",
@@ -262,8 +272,6 @@ class ModulatorSpec(DesignSpec):
                 yield f'objective is "{self.objective}", but min_sqnr needs "sqnr". Leave it out.'
         elif self.ntf:
             yield "ntf is given, so there is no SQNR to search for. Remove objective and min_sqnr."
-        elif self.is_continuous:
-            yield 'objective is "sqnr", which only a discrete loop has. Try "power" or "peak".'
         elif not self.stability.max_input:
             yield (
                 "stability.max_input is missing. The search for the best SQNR needs the input up "
@@ -308,15 +316,31 @@ class ModulatorSpec(DesignSpec):
             yield "center is 0.5, but a continuous loop cannot be high-pass. Lower it."
         if self.ntf:
             yield "ntf is in z, but the loop is continuous. Remove it, or domain."
-        given = {"stream": self.stream, "output": self.output}
-        given["hardware"] = self.hardware != Hardware()
-        for name in filter(given.get, given):
+        if self.form:
+            yield "form is given, but only a discrete loop has a choice. Remove it, or domain."
+        if self.pin.stage == "pwm":
+            yield 'output.stage is "pwm", but a continuous loop\'s DAC is "nrz" or "rz".'
+        given = {"stream": self.stream}
+        given |= {f"hardware.{k}": v != getattr(Hardware(), k) for k, v in self.hardware}
+        for name in filter(given.get, (name for name in given if "signal_transfer" not in name)):
             yield f"{name} is given, but a continuous loop has no C or Verilog. Remove it."
-        if not self.has_a_roll_off and len(self.limit or ()) > MAX_LIMITS - 2:
+        for name in (name for name, value in self.pin if name != "stage" and value is not None):
+            yield f"output.{name} is given, but a continuous loop's DAC is ideal. Remove it."
+        needs_a_roll_off = self.objective != "sqnr" and not self.has_a_roll_off
+        if needs_a_roll_off and len(self.limit or ()) > MAX_LIMITS - 2:
             yield "limit leaves no room for the roll-off. Give fewer, or a roll-off of your own."
         for name in SAMPLED_CRITERIA:
             if getattr(self.stability, name):
                 yield f"stability.{name} bounds only a discrete NTF. Use hinf and [[limit]]."
+
+    def _form_faults(self) -> Iterator[str]:
+        if self.form and (fault := form_fault(self.form, self.center, self.osr, self.order)):
+            yield f'form is "{self.form}", but {fault}.'
+        if isinstance(self.swing, list) and len(self.swing) != self.order:
+            yield (
+                f"swing has {len(self.swing)} numbers, but order is {as_toml(self.order)}. Give "
+                "one number, or one for each integrator."
+            )
 
     def _limit_faults(self) -> Iterator[str]:
         rate = self.sample_rate or 1
@@ -370,6 +394,10 @@ class ModulatorSpec(DesignSpec):
     @property
     def is_bandpass(self) -> bool:
         return 0 < (self.center or 0) < 0.5
+
+    @property
+    def needs_an_even_order(self) -> bool:
+        return self.is_bandpass or bool(self.form and self.center)
 
     @property
     def step(self) -> float:

@@ -8,14 +8,16 @@ from matplotlib.figure import Figure
 
 from ...model.arrays import Complexes, Floats
 from ...model.band import Band
-from ...model.root_locus import root_locus
+from ...model.root_locus import root_locus, stable_gains
 from ...model.spectrum import typical_peak_db
+from ...model.transfer import Transfer
 from ..report.images import BAND, FIXED, FLOATING, LIMIT, new_figure
 from .keys import ModulatorSpec
 from .spectrum_plots import Model, SpectrumPlots
 from .trade import trade_curve
 
 GREY = "#777777"
+CIRCLE = np.exp(2j * np.pi * np.linspace(-0.5, 0.5, 361))
 
 
 def mark_roots(
@@ -48,9 +50,10 @@ class LoopPlots(SpectrumPlots):
         return figure
 
     def locus_figure(
-        self, zeros: Complexes, poles: Complexes, stable: tuple[float, float], origin: float
+        self, zeros: Complexes, poles: Complexes, stable: tuple[float, float], is_in_s: bool
     ) -> tuple[Figure, Axes]:
-        """The roots are taken from `origin`. The caller draws the plane's own boundary."""
+        """The caller draws the plane's own boundary."""
+        origin = 0.0 if is_in_s else np.cos(2 * np.pi * self.band.center)
         figure, (plane, margins) = new_figure(2, 3.6)
         asked = self.spec.stability.gain_range or self.spec.stability.lft_gain_range
         least, most = (
@@ -60,7 +63,7 @@ class LoopPlots(SpectrumPlots):
         gains = np.geomspace(least, most, 400)
         roots = origin + root_locus(zeros - origin, poles - origin, gains)
         is_stable = (stable[0] < gains) & (gains < stable[1])
-        worst = roots.real.max(axis=1) if self.spec.is_continuous else np.abs(roots).max(axis=1) - 1
+        worst = roots.real.max(axis=1) if is_in_s else np.abs(roots).max(axis=1) - 1
         for chosen, colour, label in (
             (is_stable, FLOATING, "stable"),
             (~is_stable, LIMIT, "beyond"),
@@ -79,6 +82,13 @@ class LoopPlots(SpectrumPlots):
         margins.set_title("Stable from {:.3g} to {:.3g}".format(*stable))
         figure.legend(loc="outside lower center", ncols=5, markerscale=1.5)
         return figure, plane
+
+    def locus_in_z(self, ntf: Transfer) -> Figure:
+        roots = np.array(ntf.zeros), np.array(ntf.poles)
+        figure, plane = self.locus_figure(*roots, stable_gains(ntf), is_in_s=False)
+        plane.plot(np.real(CIRCLE), np.imag(CIRCLE), color="#888888", lw=0.8)
+        plane.set(xlim=(-1.5, 1.5), ylim=(-1.15, 1.15), aspect="equal")
+        return figure
 
     @staticmethod
     def impulse_figure(response: Floats, l1: float | None) -> Figure:

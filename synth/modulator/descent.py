@@ -106,7 +106,9 @@ def local_optima(problem: Problem, start: Transfer | None = None) -> list[Transf
     if not any(isinstance(each, Disc) and each.band == WHOLE for each in problem.criteria):
         # A bound on the whole circle is also what keeps the poles inside it.
         problem = replace(problem, criteria=(*problem.criteria, peak_bound(MAX_HINF)))
-    if start and meets(problem.criteria, near := _Descent(problem, start).run()):
+    if start and meets(
+        problem.criteria, near := _Descent(problem, problem.normalised(start)).run()
+    ):
         return [near]
     found = [_Descent(problem, each).run() for each in starts(problem)]
     if feasible := [each for each in found if meets(problem.criteria, each)]:

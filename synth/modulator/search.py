@@ -32,6 +32,9 @@ class Trial:
     is_usable: Callable[[Transfer], bool]
     # A further test of stability, given how many records it may take.
     also_holds: Callable[[Transfer, int], bool] = lambda *_: True
+    # Whether it may be simulated at all. One that may not counts as too aggressive.
+    is_allowed: Callable[[Transfer], bool] = lambda _: True
+    is_confirmed: Callable[[Transfer], bool] = lambda _: True  # a last test of the winner
     shapes: tuple[float, ...] = (*SHAPES, CLASSICAL)
     first_guess: float = 1.8  # of the H2 bound, squared, at the edge of stability
     reserve: float = 0.0  # how far above max_input the steady levels lie
@@ -61,6 +64,8 @@ class Search:
     def _fails_the_short_test(self, shape: float, index: int) -> bool:
         if not (member := self.family.member(shape, index)):
             return False
+        if not self._trial.is_allowed(member.ntf):
+            return True
         loops, top = self._trial.loops(member.ntf), self._trial.max_input
         return not (is_stable(loops, top, self._band, RECORD) and self._holds(member, _SHORT))
 
@@ -80,7 +85,7 @@ class Search:
         if (shape, index) not in self._scores:
             member = self.family.member(shape, index) if index >= 0 else None
             self._scores[shape, index] = -np.inf
-            if member and self._trial.is_usable(member.ntf):
+            if member and self._trial.is_allowed(member.ntf) and self._trial.is_usable(member.ntf):
                 bench = ToneBench(self._trial.loops(member.ntf), self._band, self._trial.levels)
                 self._scores[shape, index] = typical_peak_db(bench, self._trial.max_input)
         return self._scores[shape, index]
@@ -129,6 +134,7 @@ class Search:
         for tried, member in enumerate(self._best_first()):
             self._report(1 - 0.4 * 0.8**tried)
             loops, top = self._trial.loops(member.ntf), self._trial.max_input
-            if self._holds(member, self._trial.strict) and is_stable(loops, top, self._band):
+            holds = self._holds(member, self._trial.strict) and is_stable(loops, top, self._band)
+            if holds and self._trial.is_confirmed(member.ntf):
                 return member
         return None

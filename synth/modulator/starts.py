@@ -1,6 +1,7 @@
 """Starting points for the NTF descent: classical families, as aggressive as the criteria allow."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ...model.criteria import (
     power_bound,
 )
 from ...model.transfer import Transfer
+from ...model.zero_locus import Locus
 from .problem import Problem
 
 _SHALLOW_DB = -1.0
@@ -25,9 +27,11 @@ _BISECTIONS = 10
 Family = Callable[[int, float, float], tuple[Complexes, Complexes]]
 
 
-def _chebyshev(order: int, edge: float, log_depth: float) -> tuple[Complexes, Complexes]:
-    """The Chebyshev II high-pass with the band as its stop band."""
-    angles = np.pi * np.arange(1 - order, order, 2) / (2 * order)
+def _chebyshev(
+    order: int, edge: float, log_depth: float, share: float = 1
+) -> tuple[Complexes, Complexes]:
+    """The Chebyshev II high-pass with this share of the band as its stop band."""
+    edge, angles = share * edge, np.pi * np.arange(1 - order, order, 2) / (2 * order)
     zeros = 1j * np.tan(np.pi * edge) * np.sin(angles)
     poles = -np.tan(np.pi * edge) * np.sinh(np.exp(log_depth) + 1j * angles)
     return (1 + zeros) / (1 - zeros), (1 + poles) / (1 - poles)
@@ -91,7 +95,10 @@ def starts(problem: Problem) -> Iterator[Transfer]:
     eased = [each for each in ceilings if each not in sums]
     for limit in (each.limit for each in sums):
         eased += [peak_bound(limit), power_bound(1 + (limit - 1) ** 2 / 6)]
-    if first := deepest(problem, _chebyshev, eased):
+    # Zeros outside the circle raise the peak gain, and the less so the nearer they are to DC.
+    shares = (1, 0.5, 0.2, 0.05) if problem.locus is Locus.TANGENT else (1,)
+    firsts = (deepest(problem, partial(_chebyshev, share=share), eased) for share in shares)
+    if first := next(filter(None, firsts), None):
         yield first
     has_more_optima = sums or any(isinstance(each, BandLimit) for each in problem.criteria)
     is_enough = first and not has_more_optima and problem.depth_db(first) < _SHALLOW_DB

@@ -17,17 +17,14 @@ from ...loop_checks import (
     lockstep_words,
     recovery_check,
 )
-from ..checks import bounds_check, follows_check, peak_loss_db, required_input
-from ..keys import ModulatorSpec
+from ..checks import bounds_check, follows_check, min_sqnr_checks, peak_loss_db, required_input
 from ..look_ahead.checks import path_checks
 from ..look_ahead.one_path import one_path
-from ..simulation import Simulated, lost_input, peak_scatter_db
+from ..simulation import lost_input, peak_scatter_db
 from .proof import proved_input
 from .records import CifbDesign, FixedCifb
 
 FLATNESS_DB = 0.1
-
-MIN_SQNR = "min_sqnr"  # the id of its check
 
 
 def promised_input(design: CifbDesign, ntf: Transfer, stf: Transfer, span: float) -> float | None:
@@ -112,22 +109,6 @@ def design_checks(design: CifbDesign, fixed: FixedCifb) -> list[Check]:
     ]
 
 
-def _min_sqnr_checks(spec: ModulatorSpec, found: Simulated) -> list[Check]:
-    if not spec.min_sqnr:
-        return []
-    detail = f"{found.peak_sqnr_db:.1f} dB, needed {spec.min_sqnr:g} dB"
-    return [
-        Check(
-            MIN_SQNR,
-            2,
-            "The peak SQNR reaches min_sqnr",
-            FIXED_MODEL,
-            found.peak_sqnr_db >= spec.min_sqnr,
-            detail,
-        )
-    ]
-
-
 def _lockstep_checks(design: CifbDesign, fixed: FixedCifb) -> list[Check]:
     words = lockstep_words(design.band, fixed.simulated.stable_input, design.input_bits)
     given = (fixed.loop, fixed.ntf, fixed.stf, design.levels, words)
@@ -176,5 +157,5 @@ def model_checks(design: CifbDesign, fixed: FixedCifb) -> list[Check]:
         ),
         follows_check(found, FIXED_MODEL),
         recovery_check(found.recovery_input),
-        *_min_sqnr_checks(spec, found),
+        *min_sqnr_checks(spec, found, FIXED_MODEL),
     ]

@@ -85,6 +85,16 @@ def cycles_a_sample(design: CifbDesign) -> float:
     return stream_cycles(fixed.stream, cpu) if fixed.stream else estimated_cycles(fixed.graph, cpu)
 
 
+def _form_rows(design: CifbDesign) -> list[tuple[str, ...]]:
+    if not (found := design.analogue):
+        return []
+    label, peak = f"As a {found.form}, simulated", f"{found.peak_sqnr_db:.1f} dB"
+    return [
+        (f"{label}: peak SQNR", f"{peak} at {found.peak_input:.2f}"),
+        (f"{label}: stable input", f"{found.stable_input:g}"),
+    ]
+
+
 def _comparison(
     design: CifbDesign, ntfs: list[Transfer], depths: list[dict[str, float]]
 ) -> list[tuple[str, ...]]:
@@ -104,6 +114,7 @@ def _comparison(
             *(pin_rows(spec, fixed.pin) if fixed.pin else ()),
             *cpu_rows(spec, cycles_a_sample(design)),
             *of_codes,
+            *_form_rows(design),
             *rows,
         ]
     if design.searched:

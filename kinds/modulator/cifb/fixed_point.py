@@ -18,13 +18,14 @@ from ...checks import failures
 from ...loop_checks import LEAST_STABLE_INPUT
 from ...progress import Progress
 from ...realiser import Realiser
-from ..checks import MAX_GAIN_ERROR_DB, required_input
+from ..best_sqnr import best_design
+from ..checks import MAX_GAIN_ERROR_DB, MIN_SQNR, required_input
 from ..keys import MAX_ORDER
 from ..look_ahead.choices import cost_fraction
 from ..pwm.choice import with_corrector
 from ..simulation import Simulated, lost_input
-from .best_sqnr import best_design
-from .checks import MIN_SQNR, design_checks, keeps_the_proved_level, model_checks, promised_input
+from .best_sqnr import CifbSearch
+from .checks import design_checks, keeps_the_proved_level, model_checks, promised_input
 from .coefficients import Cifb
 from .figures import expected_noise
 from .layout import Layout
@@ -305,5 +306,5 @@ def fixed_design(design: CifbDesign, progress: Progress) -> CifbDesign:
         can_rise = design.spec.order == "minimum" and design.order < MAX_ORDER
         if not (can_rise and realiser.has_failed(MIN_SQNR)):
             raise
-    higher = best_design(design.spec, progress, design.order + 1)
+    higher = best_design(CifbSearch, design.spec, progress, design.order + 1)
     return fixed_design(with_correction(higher), progress)

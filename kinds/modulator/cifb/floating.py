@@ -21,9 +21,10 @@ def floating_design(spec: ModulatorSpec, progress: Progress = silent) -> CifbDes
     if given := given_ntf(spec):
         ntf = given
     elif spec.objective == "sqnr" or spec.order == "minimum":
-        from .best_sqnr import best_design
+        from ..best_sqnr import best_design
+        from .best_sqnr import CifbSearch
 
-        return best_design(spec, progress)
+        return best_design(CifbSearch, spec, progress)
     else:
         from ....synth.modulator.descent import synthesise_ntf
 

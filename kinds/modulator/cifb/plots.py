@@ -13,19 +13,16 @@ from ....model.impulse import decay_length, impulse_response
 from ....model.norms import amplitude_db, in_band_db, resolving_grid
 from ....model.pin import Pin
 from ....model.pin_bench import PinBench
-from ....model.root_locus import stable_gains
 from ....model.spectrum import ToneBench
 from ...report.images import FIXED, FLOATING, LIMIT, images, new_figure
 from ..look_ahead.report import paths_figure
 from ..look_ahead.trade import Point
-from ..loop_plots import GREY, LoopPlots, mark_roots
+from ..loop_plots import CIRCLE, GREY, LoopPlots, mark_roots
 from ..pin_report import sinad_figure
 from ..spectrum_plots import Model
 from .pin import pin_bench
 from .records import CifbDesign, FixedCifb
 from .simulation import floating_loops
-
-_CIRCLE = np.exp(2j * np.pi * np.linspace(-0.5, 0.5, 361))
 
 
 class _Plots(LoopPlots):
@@ -88,7 +85,7 @@ class _Plots(LoopPlots):
         band, centre = self.band, np.exp(2j * np.pi * self.band.center)
         half = band.high - band.center or band.width
         arc = centre * np.exp(2j * np.pi * half * np.linspace(-1.4, 1.4, 57))
-        for axes, outline in ((whole, _CIRCLE), (near, arc)):
+        for axes, outline in ((whole, CIRCLE), (near, arc)):
             axes.plot(np.real(outline), np.imag(outline), color="#888888", lw=0.8)
             axes.plot(np.real(arc[8:-8]), np.imag(arc[8:-8]), color="#b9d3ec", lw=4, label="band")
             for (label, ntf, colour, _), size in zip(self.ntfs, (9, 5), strict=True):
@@ -105,13 +102,7 @@ class _Plots(LoopPlots):
         return figure
 
     def locus(self) -> Figure:
-        ntf, origin = self.fixed.ntf, np.cos(2 * np.pi * self.band.center)
-        figure, plane = self.locus_figure(
-            np.array(ntf.zeros), np.array(ntf.poles), stable_gains(ntf), origin
-        )
-        plane.plot(np.real(_CIRCLE), np.imag(_CIRCLE), color="#888888", lw=0.8)
-        plane.set(xlim=(-1.5, 1.5), ylim=(-1.15, 1.15), aspect="equal")
-        return figure
+        return self.locus_in_z(self.fixed.ntf)
 
     def impulse(self) -> Figure:
         response = impulse_response(self.fixed.ntf, max(decay_length(self.fixed.ntf), 64))

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 from ....model.criteria import Criterion, L1Norm
+from ....model.forms import Form
 from ....model.transfer import Transfer
+from ....model.zero_locus import Locus
 from ....synth.modulator.problem import Problem
 from ..figures import input_noise
 from ..goals import band_of, criteria_of
@@ -38,8 +40,9 @@ def problem_of(spec: ModulatorSpec, order: int) -> Problem:
     band, table = band_of(spec), spec.stability
     # Zeros on the circle could ring for too long to meet a sum, or miss a limit.
     is_free = not spec.cpu or spec.center or table.l1 or table.star or spec.limit
-    zeros = () if is_free else cheap_zeros(order, band, spec.objective)
-    return Problem(order, band, spec.objective, criteria, zeros=zeros)
+    locus = Form[spec.form].locus if spec.form else None
+    zeros = () if is_free or locus is Locus.TANGENT else cheap_zeros(order, band, spec.objective)
+    return Problem(order, band, spec.objective, criteria, zeros=zeros, locus=locus)
 
 
 def design_of(spec: ModulatorSpec, ntf: Transfer) -> CifbDesign:

@@ -7,7 +7,7 @@ from typing import Annotated
 from ....datapath.chain import LINK, second_of
 from ....datapath.graph import Graph
 from ....model.band import Band
-from ....model.criteria import Criterion, peak_bound, power_bound
+from ....model.criteria import Criterion
 from ....model.dither import TRIANGULAR
 from ....model.look_ahead import MAX_DEPTH, PathSearch
 from ....model.pulse_correction import Correction
@@ -15,9 +15,11 @@ from ....model.stability import EDGE_MARGIN, SEARCH_EDGE_MARGIN
 from ....model.transfer import Transfer
 from ...design import At, Design, FixedPoint
 from ...ports import input_io, levels_io
-from ..goals import band_of, criteria_of
+from ..forms.records import ScaledForm, has_order
+from ..goals import band_of, criteria_of, stated_swings
 from ..keys import ModulatorSpec
 from ..pin_figures import AtThePin
+from ..searched import Searched
 from ..simulation import StoredFigures
 from ..stream.records import FixedStream
 
@@ -58,20 +60,12 @@ class FixedCifb(FixedPoint):
 
 
 @dataclass(frozen=True)
-class Searched:
-    """The bounds that the search for the best SQNR chose, and what the floating model then gave."""
-
-    h2_squared: float
-    hinf: float
-    peak_sqnr_db: float
-
-
-@dataclass(frozen=True)
 class CifbDesign(Design[ModulatorSpec, FixedCifb]):
     ntf: Annotated[Transfer, At("transfer")]
     searched: Annotated[Searched | None, At("search")] = None
     correction: Correction | None = None  # of a PWM's pulses
     depth: Annotated[int | None, At("look_ahead_depth")] = None  # the codes that a path remembers
+    analogue: ScaledForm | None = None  # the spec's form, once it is built
 
     def validate(self) -> None:
         if len(self.ntf.zeros) != self.order or self.spec.order not in ("minimum", self.order):
@@ -90,6 +84,12 @@ class CifbDesign(Design[ModulatorSpec, FixedCifb]):
             raise ValueError("fixed.graph has not the spec's paths")
         if self.fixed and self.spec.ratio != (self.fixed.stream.ratio if self.fixed.stream else 0):
             raise ValueError("fixed.stream is not that of the spec")
+        if (self.fixed and self.spec.form) != (self.analogue and self.analogue.form):
+            raise ValueError("analogue is not of the spec's form")
+        if (scaled := self.analogue) and not has_order(scaled, self.order):
+            raise ValueError("analogue is not of the spec's order")
+        if scaled and scaled.swing != stated_swings(self.spec, self.order).tolist():
+            raise ValueError("analogue.swing is not the spec's")
 
     @cached_property
     def band(self) -> Band:
@@ -112,10 +112,7 @@ class CifbDesign(Design[ModulatorSpec, FixedCifb]):
 
     @property
     def criteria(self) -> tuple[Criterion, ...]:
-        stated, found = criteria_of(self.spec), self.searched
-        if not found:
-            return stated
-        return (*stated, power_bound(found.h2_squared), peak_bound(found.hinf))
+        return (*criteria_of(self.spec), *(self.searched.criteria if self.searched else ()))
 
     @property
     def transfer(self) -> Transfer:

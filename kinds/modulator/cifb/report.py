@@ -6,6 +6,7 @@ from ....model.loop import LoopFactory
 from ....model.transfer import Transfer
 from ....synth.modulator.problem import Problem
 from ...report.page import coefficient_rows, report_page
+from ..forms.report import form_sections
 from ..look_ahead.keys import LookAhead
 from ..look_ahead.trade import PathTrade, Point
 from ..pin_report import filter_rows
@@ -73,5 +74,6 @@ def report_html(design: CifbDesign, fixed: FixedCifb) -> str:
         plots=plot_images(design, fixed, by_paths),
         words=[_word_row(stage) for stage in fixed.integrators],
         coefficients=_coefficient_rows(fixed),
+        forms=form_sections(design),
         diagram=block_diagram(fixed, design.levels, design.band.is_nearer_nyquist),
     )

@@ -43,9 +43,10 @@ class CifbStructure(Structure[CifbDesign]):
         return with_correction(floating.floating_design(spec, progress))
 
     def fixed(self, design: CifbDesign, progress: Progress) -> CifbDesign:
+        from ..forms.checks import with_its_form
         from .fixed_point import fixed_design
 
-        return fixed_design(design, progress)
+        return with_its_form(fixed_design(design, progress), progress)
 
     def rechecked(self, design: CifbDesign, progress: Progress) -> CifbDesign:
         from .verification import rechecked

@@ -8,6 +8,7 @@ from ...checks import Check, failures
 from ...progress import Progress
 from ...stored_checks import analysed, stored_figures_check
 from ..checks import false_simulated
+from ..forms.checks import form_checks
 from ..look_ahead.one_path import one_path
 from .checks import design_checks, model_checks
 from .pin import false_pin_figures, pin_checks, simulate_floating, with_pin_figures
@@ -56,5 +57,6 @@ def rechecked(design: CifbDesign, stored: FixedCifb, progress: Progress) -> Cifb
     fixed = replace(fixed, stream=with_stream_figures(design, stored).stream)
     checks += [*model_checks(design, fixed), *pin_checks(design, fixed)]
     checks += [*stream_model_checks(design, fixed), *stage_checks(design, fixed)]
+    checks += form_checks(replace(design, fixed=fixed))
     checks.append(_stated_figures_check(stored, fixed, design.band))
     return replace(design, fixed=fixed, checks=tuple(checks))

@@ -7,10 +7,13 @@ from ....model.stability import is_stable
 from ....spec.criteria import Limit
 from ....synth.modulator.descent import local_optima
 from ....synth.modulator.problem import Problem
+from ...progress import Progress, silent
+from ..best_sqnr import best_design
 from ..checks import required_input
 from ..default_bounds import DefaultBounds, needs_a_bound
 from ..goals import band_of, criteria_of
 from ..keys import ModulatorSpec
+from .best_sqnr import ContinuousSearch
 from .records import ContinuousDesign
 
 # From each multiple of the sample rate, in dB. The first is that of Hannigan et al.
@@ -27,17 +30,23 @@ def _with_a_roll_off(spec: ModulatorSpec, rate: float) -> ModulatorSpec:
     return spec.model_copy(update={"limit": [*(spec.limit or ()), *added]})
 
 
-def floating_design(spec: ModulatorSpec) -> ContinuousDesign:
+def _ideal_design(spec: ModulatorSpec) -> ContinuousDesign:
     assert spec.sample_rate and spec.order != "minimum", "the spec requires both"
     if needs_a_bound(spec):
-        return DefaultBounds(spec, floating_design, lambda design: design.new_loop).design()
+        return DefaultBounds(spec, _ideal_design, lambda design: design.new_ideal_loop).design()
     rate, order = spec.sample_rate, spec.order
     spec = _with_a_roll_off(spec, rate)
     band = warped_band(band_of(spec), spec.objective)
     problem = Problem(order, band, spec.objective, criteria_of(spec), is_analogue=True)
     found = [ContinuousDesign(spec, continuous_ntf(twin, rate)) for twin in local_optima(problem)]
-    if len(found) == 1 or not (spec.stability.max_input or spec.loop_delay):
+    if len(found) == 1:
         return found[0]
     # The deepest optimum can be the one that suffers most from sampling.
-    stable = (each for each in found if is_stable(each.new_loop, required_input(spec), each.band))
-    return next(stable, found[0])
+    needed = required_input(spec)
+    return next((x for x in found if is_stable(x.new_ideal_loop, needed, x.band)), found[0])
+
+
+def floating_design(spec: ModulatorSpec, progress: Progress = silent) -> ContinuousDesign:
+    if spec.objective == "sqnr":
+        return best_design(ContinuousSearch, spec, progress)
+    return _ideal_design(spec).with_a_circuit()

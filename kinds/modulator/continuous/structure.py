@@ -1,10 +1,12 @@
 """The continuous-time modulator, as the jobs see it."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import NoReturn
 
 from ....model.stability import stable_input
 from ....spec.errors import InfeasibleError, InputError
-from ...checks import failures
+from ...checks import Check, failures
 from ...design import Derived, within
 from ...playback import LoopPlayback, Playback
 from ...progress import Progress
@@ -12,7 +14,7 @@ from ...structure import Structure
 from ..figures import outdated_notes
 from ..goals import audio_format
 from ..keys import NO_CODE, ModulatorSpec
-from . import figures
+from . import figures, spice
 from .checks import checked
 from .records import ContinuousDesign
 
@@ -24,23 +26,36 @@ class ContinuousStructure(Structure[ContinuousDesign]):
     def floating(self, spec: ModulatorSpec, progress: Progress) -> ContinuousDesign:
         from .floating import floating_design
 
-        return floating_design(spec)
+        return floating_design(spec, progress)
 
     def fixed(self, design: ContinuousDesign, progress: Progress) -> ContinuousDesign:
         design = checked(design, progress)
         if failed := failures(design.checks):
             raise InfeasibleError(
                 "the loop does not work once its quantiser is sampled. Lower the limit on the "
-                "complement, the NTF's peak gain or loop_delay, or give stability.max_input. In "
-                f"any case there is no C or Verilog for a continuous-time loop.\n{failed}"
+                'complement or the NTF\'s peak gain, or use objective = "sqnr" with '
+                f"stability.max_input.\n{failed}"
             )
-        return design
+        return replace(design, wiring=spice.wiring_of(design))
 
     def rechecked(self, design: ContinuousDesign, progress: Progress) -> ContinuousDesign:
         return checked(design, progress)
 
     def outdated_notes(self, design: ContinuousDesign) -> list[str]:
-        return outdated_notes(design.simulated) if design.simulated else []
+        notes = outdated_notes(design.simulated) if design.simulated else []
+        if design.spec.loop_delay and not design.circuit:
+            notes.append(
+                "This design's loop_delay is not compensated. Build again, and it will be."
+            )
+        return notes
+
+    def own_files(self, design: ContinuousDesign) -> dict[str, str]:
+        return {spice.NETLIST: spice.netlist(design)}
+
+    def own_file_checks(
+        self, design: ContinuousDesign, folder: Path, progress: Progress
+    ) -> list[Check]:
+        return [spice.netlist_check(design, folder)] if design.circuit else []
 
     def report(self, design: ContinuousDesign) -> str:
         from .report import report_html
