@@ -132,9 +132,10 @@ def _cells_beside_adders(node: Node) -> int:
 def estimated_cells(graph: Graph) -> int:
     """The iCE40 logic cells. A register mostly shares the cells of the adder before it.
 
-    Memories are not counted: they are block RAM.
+    Memories are not counted: they are block RAM. So is a long table that a register reads.
     """
-    beside = sum(map(_cells_beside_adders, graph.logic))
+    roms = {x for x in graph.updates.values() if x.op is Op.TABLE and len(x.params) > 64}
+    beside = sum(_cells_beside_adders(x) for x in graph.logic if x not in roms)
     delays = sum(x.width for x in graph.registers if _is_stored(graph.updates[x]))
     return _balanced(graph, "").cells + beside + delays
 

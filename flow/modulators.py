@@ -1,6 +1,7 @@
 """Replaces the path of a decimator's modulator by its NTF, so that the spec stands alone."""
 
 import math
+from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from .weights import with_designed_weight
 
 # Of the output's rate: the band is the modulator's, unless that leaves no room for a transition.
 _WIDEST = 5 / 12
+# The tone at which the noise is taken: of full scale, and at most of the stable input.
+_LEVEL, _BELOW_THE_LIMIT = 0.5, 0.8
 
 
 @lru_cache(maxsize=1)  # each design of a sweep asks
@@ -63,7 +66,11 @@ def modulator_keys(spec: DesignSpec, source: Path) -> dict[str, Any]:
         low_rate = own.get("output_rate") or rate / keys["ratio"]
         keys["bandwidth"] = min(rate / (2 * form.osr), _WIDEST * low_rate)
     keys = {name: x for name, x in keys.items() if x is not None and name not in own}
-    return keys | {"modulator": loop}
+    ntf, search = loop
+    # A MASH's codes reach past its input's full scale.
+    level = min(_LEVEL, _BELOW_THE_LIMIT * playback.audio_gain(1.0)) / -design.io["output_offset"]
+    table = {name: ntf.to_json()[name] for name in ("zeros", "poles")} | {"input": round(level, 4)}
+    return keys | {"modulator": table | (asdict(search) if search else {})}
 
 
 def with_its_modulator(spec: DesignSpec, source: Path) -> DesignSpec:

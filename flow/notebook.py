@@ -13,7 +13,7 @@ from ..kinds.design import AnyDesign
 from ..kinds.report.images import FIXED, FLOATING, images, new_figure
 from ..kinds.summary import Summary
 from ..model.norms import amplitude_db
-from ..model.transfer import Transfer
+from ..model.transfer import Transfer, delta
 from .interop.systems import Period
 
 _POINTS = 4000
@@ -31,15 +31,20 @@ def _grid(transfer: Transfer, period: Period) -> np.ndarray:
     return np.union1d(np.geomspace(low, top, _POINTS), np.linspace(low, top, _POINTS))
 
 
-def draw_gains(axes: Axes, versions: Mapping[str, tuple[Transfer, Period]]) -> None:
+def _gains_db(transfer: Transfer, period: Period, grid: np.ndarray) -> np.ndarray:
+    points = delta(grid * period) if period else 2j * np.pi * grid - 1
+    # In pieces, as a sinc has thousands of roots.
+    return amplitude_db(np.concatenate(list(map(transfer.at_delta, np.array_split(points, 32)))))
+
+
+def draw_gains(axes: Axes, versions: Mapping[str, Sequence[tuple[Transfer, Period]]]) -> None:
+    """Each version is a cascade, whose first stage is its fastest."""
     styles = ((FLOATING, "-"), (FIXED, "--"))
-    for (label, (transfer, period)), (colour, line) in zip(versions.items(), styles, strict=False):
-        grid = _grid(transfer, period)
-        values = (
-            transfer.response(grid * period) if period else transfer.at_delta(2j * np.pi * grid - 1)
-        )
-        axes.semilogx(grid, amplitude_db(values), line, color=colour, label=label)
-        axes.set(xlabel="Cycles a sample" if period is True else "Hz", ylabel="Gain, dB")
+    for (label, stages), (colour, line) in zip(versions.items(), styles, strict=False):
+        grid = np.unique(np.concatenate([_grid(*stage) for stage in stages]))
+        gains_db = sum(_gains_db(*stage, grid) for stage in stages)
+        axes.semilogx(grid, gains_db, line, color=colour, label=label)
+        axes.set(xlabel="Cycles a sample" if stages[0][1] is True else "Hz", ylabel="Gain, dB")
     axes.set_ylim(bottom=max(axes.get_ylim()[0], -300))
     axes.legend()
 

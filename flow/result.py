@@ -1,6 +1,7 @@
 """A design, as the Python API gives it."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,7 +20,6 @@ from .store import design_json
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..model.gains import StateSpace
     from .interop.schreier import FormChoice, ScaledForm
     from .interop.systems import Period
 
@@ -64,33 +64,51 @@ class Result:
         period = 1 / spec.sample_rate if spec.sample_rate else True
         if not fixed:
             return self.design.transfer, None if spec.is_continuous else period
-        if not self.design.graph:
-            raise InputError(f"{spec.name}: has no fixed-point design. Build it, or omit fixed.")
+        self._require_a_build()
         return Transfer.from_json(self.data["fixed"]["transfer"]), period
 
-    def _whole_system(self, fixed: bool) -> tuple["Transfer | StateSpace", "Period"]:
+    def _require_a_build(self) -> None:
+        if not self.design.graph:
+            name = self.design.spec.name
+            raise InputError(f"{name}: has no fixed-point design. Build it, or omit fixed.")
+
+    def _stages(self, fixed: bool) -> list[tuple[Transfer, "Period"]]:
+        """Empty unless it has several rates."""
+        if fixed:
+            self._require_a_build()
+        spec = self.design.spec
+        stages = structure_of(spec).stage_transfers(self.design, fixed) or []
+        return [(transfer, period / (spec.sample_rate or 1)) for transfer, period in stages]
+
+    def _exported(self, system: Callable[[Any, "Period"], Any], fixed: bool) -> Any:
+        if stages := self._stages(fixed):
+            return [system(*stage) for stage in stages]
         transfer, period = self._system(fixed)
-        return structure_of(self.design.spec).transfer_matrix(
-            self.design, fixed
-        ) or transfer, period
+        matrix = structure_of(self.design.spec).transfer_matrix(self.design, fixed)
+        return system(matrix or transfer, period)
 
     def to_scipy(self, *, fixed: bool = False) -> Any:
-        """`transfer` as a `scipy.signal.ZerosPolesGain`; a matrix R as a `StateSpace`."""
+        """`transfer` as a `scipy.signal.ZerosPolesGain`; a matrix R as a `StateSpace`.
+
+        A decimator gives a list, with a system for each stage.
+        """
         from .interop.systems import scipy_system
 
-        return scipy_system(*self._whole_system(fixed))
+        return self._exported(scipy_system, fixed)
 
     def to_control(self, *, fixed: bool = False) -> Any:
         """`transfer` as a `control.StateSpace`, or a `TransferFunction` if it is improper."""
         from .interop.systems import control_system
 
-        return control_system(*self._whole_system(fixed))
+        return self._exported(control_system, fixed)
 
     def _ntf_and_stf(self, fixed: bool) -> tuple[Transfer, Transfer]:
-        ntf, spec = self._system(fixed)[0], self.design.spec
+        spec = self.design.spec
+        if fixed:
+            self._require_a_build()
         if (stf := structure_of(spec).signal_transfer(self.design, fixed)) is None:
             raise InputError(f"{spec.name}: only a discrete modulator has an ABCD. Use to_scipy.")
-        return ntf, stf
+        return self._system(fixed)[0], stf
 
     @cached_property
     def _forms(self) -> "FormChoice":
@@ -130,7 +148,7 @@ class Result:
 
             axes = pyplot.figure().add_subplot()
         versions = {"floating": False, **({"fixed point": True} if self.design.graph else {})}
-        draw_gains(axes, {label: self._system(fixed) for label, fixed in versions.items()})
+        draw_gains(axes, {x: self._stages(y) or [self._system(y)] for x, y in versions.items()})
         return axes
 
     def __repr__(self) -> str:

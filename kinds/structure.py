@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ..hdl.fpga.audio_top import AudioCore
     from ..hdl.fpga.project import Microphone
     from ..model.gains import StateSpace
+    from ..model.look_ahead import PathSearch
     from .network import Network
     from .playback import Channel, Playback
 
@@ -125,8 +126,12 @@ class Structure(ABC, Generic[D]):
         """None unless it has several inputs, and `transfer` is only its determinant."""
         return None
 
-    def noise_loop(self, design: D) -> dict[str, Any] | None:
-        """As a decimator's `modulator` table. None unless it is an oversampled loop."""
+    def stage_transfers(self, design: D, is_fixed: bool) -> list[tuple[Transfer, int]] | None:
+        """Each with its sample period, in the input's. None unless it has several rates."""
+        return None
+
+    def noise_loop(self, design: D) -> "tuple[Transfer, PathSearch | None] | None":
+        """The NTF of its codes, in z, and any look-ahead. None unless it is an oversampled loop."""
         return None
 
     def power_stage(self, design: D) -> PowerStage | None:

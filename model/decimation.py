@@ -61,9 +61,11 @@ class Filter:
     def transfer(self) -> Transfer:
         if self.kind != "sinc":
             return Cascade(self.sections).transfer
+        # Once round the circle at a time. In order of frequency, their product would overflow.
         upper = np.exp(2j * np.pi * np.arange(1, (self.ratio + 1) // 2) / self.ratio)
-        zeros = [*upper, *upper.conj(), *[-1] * (1 - self.ratio % 2)] * self.order
-        return Transfer.from_roots(zeros, [0j] * len(zeros), float(self.ratio) ** -self.order)
+        once = Transfer.from_roots([*upper, *upper.conj(), *[-1] * (1 - self.ratio % 2)], [])
+        zeros = once.zeros * self.order
+        return Transfer(zeros, (0j,) * len(zeros), float(self.ratio) ** -self.order)
 
     def response(self, cycles: Floats) -> Complexes:
         """At frequencies in cycles a sample of its own input."""
@@ -113,6 +115,14 @@ class Decimator:
     @property
     def dc_blocker(self) -> Transfer:
         return Transfer((1 + 0j,), (1 - 2.0**-self.blocker + 0j,)) if self.blocker else Transfer()
+
+    @property
+    def transfers(self) -> list[tuple[Transfer, int]]:
+        """Of each stage and any DC blocker, with its sample period in the input's."""
+        first, *rest = (stage.transfer for stage in self.stages)
+        each = [replace(first, gain=first.gain * self.gain), *rest]
+        each += [self.dc_blocker] * bool(self.blocker)
+        return [(x, self.ratio // rate) for x, rate in zip(each, self.rates, strict=False)]
 
     def response(self, frequencies: Floats) -> Complexes:
         whole = self.gain * self.dc_blocker.response(frequencies)

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from ...model.transfer import Transfer
 from ...spec.errors import InfeasibleError
 from ..checks import failures
 from ..design import Derived, within
@@ -81,6 +82,11 @@ class DecimatorStructure(Structure[DecimatorDesign]):
         from .playback import DecimatorPlayback
 
         return DecimatorPlayback(design)
+
+    def stage_transfers(
+        self, design: DecimatorDesign, is_fixed: bool
+    ) -> list[tuple[Transfer, int]]:
+        return (design.rounded if is_fixed else design.floating).transfers
 
     def microphone(self, design: DecimatorDesign) -> "Microphone | None":
         from ...hdl.fpga.project import Microphone

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ....codegen.rendering import Core
     from ....firmware_templates.player import Player
     from ....hdl.fpga.audio_top import AudioCore
+    from ....model.look_ahead import PathSearch
     from ...playback import Playback
 
 
@@ -133,6 +134,9 @@ class CifbStructure(Structure[CifbDesign]):
 
     def signal_transfer(self, design: CifbDesign, is_fixed: bool) -> Transfer:
         return design.built.stf if is_fixed else figures.floating_stf(design)
+
+    def noise_loop(self, design: CifbDesign) -> "tuple[Transfer, PathSearch | None]":
+        return (design.fixed or design).ntf, design.look_ahead
 
     def audio_core(self, design: CifbDesign) -> "AudioCore | None":
         from ..audio import audio_core

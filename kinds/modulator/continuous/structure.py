@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ....model.stability import stable_input
+from ....model.transfer import Transfer
 from ....spec.errors import InfeasibleError, InputError
 from ...checks import Check, failures
 from ...design import Derived, within
@@ -68,6 +69,9 @@ class ContinuousStructure(Structure[ContinuousDesign]):
             return found.stable_input if found else stable_input(design.new_loop, design.band)
 
         return LoopPlayback(audio_format(design.spec), design.new_loop, limit)
+
+    def noise_loop(self, design: ContinuousDesign) -> tuple[Transfer, None]:
+        return design.sampled_ntf, None
 
     def core(self, design: ContinuousDesign) -> NoReturn:
         raise InputError(NO_CODE)

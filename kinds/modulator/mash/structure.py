@@ -84,6 +84,9 @@ class MashStructure(Structure[MashDesign]):
     def signal_transfer(self, design: MashDesign, is_fixed: bool) -> Transfer:
         return Transfer()
 
+    def noise_loop(self, design: MashDesign) -> tuple[Transfer, None]:
+        return design.transfer, None
+
     def audio_core(self, design: MashDesign) -> "AudioCore | None":
         from ..audio import audio_core
 
