@@ -1,6 +1,7 @@
 """Clock-by-clock programs that try to tell an engine from the fixed-point model."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 
@@ -26,19 +27,22 @@ def _random_points(graph: Graph, rng: np.random.Generator, count: int) -> Words:
 
 
 def _either_side(
-    observe: Callable[[Words], int], base: Words, column: int, extreme: int
+    observe: Callable[[Words], Words], base: Words, seen: Words, column: int, extreme: int
 ) -> Iterator[Words]:
-    """Two neighbours in `column`, between `base` and `extreme`, that `observe` tells apart."""
-    near, far = base.copy(), base.copy()
-    far[column] = extreme
-    seen = observe(near)
-    if observe(far) == seen:
-        return
-    while abs(int(far[column]) - int(near[column])) > 1:
-        middle = near.copy()
-        middle[column] = (int(near[column]) + int(far[column])) // 2
-        near, far = (middle, far) if observe(middle) == seen else (near, middle)
-    yield from (near, far)
+    """For each value `seen` that `extreme` in `column` changes: the two points where it does."""
+
+    def moved(word: int) -> Words:
+        point = base.copy()
+        point[column] = word
+        return point
+
+    at = cache(lambda word: observe(moved(word)))
+    for row in np.flatnonzero(at(extreme) != seen):
+        near, far = int(base[column]), extreme
+        while abs(far - near) > 1:
+            middle = (near + far) // 2
+            near, far = (middle, far) if at(middle)[row] == seen[row] else (near, middle)
+        yield from (moved(near), moved(far))
 
 
 def _values_at(compiled: CompiledGraph, graph: Graph, point: Words) -> Words:
@@ -54,17 +58,16 @@ def _threshold_points(graph: Graph, bases: Words) -> list[Words]:
     watched = [graph.overload, *(each.node for each in graph.outputs), *graph.enables.values()]
     watched += [each.valid for each in graph.outputs if each.valid]
     compiled = CompiledGraph(graph, watched)
-    observers = [
-        lambda point, row=row: int(_values_at(compiled, graph, point)[row])
-        for row in range(len(watched))
-    ]
+
+    def observe(point: Words) -> Words:
+        return _values_at(compiled, graph, point)[: len(watched)]
+
     return [
         point
-        for base in bases
+        for base, seen in zip(bases, map(observe, bases), strict=True)
         for column, node in enumerate(_loaded(graph))
         for extreme in node.range
-        for observe in observers
-        for point in _either_side(observe, base, column, extreme)
+        for point in _either_side(observe, base, seen, column, extreme)
     ]
 
 

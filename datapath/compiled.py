@@ -109,6 +109,7 @@ class CompiledGraph:
     def __init__(self, graph: Graph, watched: Sequence[Node], with_state: bool = False) -> None:
         """`with_state` also records each register's value after each sample."""
         self._graph, self._rows = graph, _rows(graph, watched, with_state)
+        self._ram_words = _ram_starts(graph)[-1]
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         machine = binding.Target.from_default_triple().create_target_machine(*_host())
@@ -121,7 +122,7 @@ class CompiledGraph:
         return np.array(self._graph.reset_state, np.int64)
 
     def new_rams(self) -> Words:
-        return np.zeros(_ram_starts(self._graph)[-1], np.int64)
+        return np.zeros(self._ram_words, np.int64)
 
     def run(self, state: Words, inputs: Words, rams: Words | None = None) -> Words:
         """A row for each lane of each watched node.
