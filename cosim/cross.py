@@ -59,7 +59,8 @@ class CrossCompiler:
             raise InfeasibleError(
                 f"the design does not fit the {board.flash.size:,} bytes of flash and "
                 f"{board.ram.size:,} of RAM that {board.name} has. Lower order, "
-                "hardware.input_bits or any look_ahead.paths, or choose a larger board."
+                "hardware.input_bits or any look_ahead.paths, or choose a larger board. A "
+                f'decimator has smaller tables with hardware.target = "{board.cpu}".'
             )
         library, package = "", board.processor.libc_package
         if (

@@ -61,6 +61,7 @@ class Board:
     qemu_package: str
     wiring: NodeWiring
     simavr_part: str | None = None
+    fastest_clock: float = 0  # if a PLL, which the start-up code leaves off, can raise it
 
     @property
     def folder(self) -> str:
@@ -160,6 +161,7 @@ _BOARDS = (
             pwm_pins=("PC6", "PC7", "PC8", "PC9"),
             enable="PC5",
         ),
+        fastest_clock=168e6,
     ),
     Board(
         name="arduino-uno",

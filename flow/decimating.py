@@ -20,6 +20,7 @@ from .channels import BLOCK, Channels
 from .engine import started
 from .streams.audio import MAX_FLAC_RATE, MAX_WAV_BYTES
 from .streams.sinks import write_audio, write_csv, write_npy
+from .streams.source import Source
 
 _SUFFIXES = (".wav", ".flac", ".csv", ".npy")
 _MOST_FLAC_BITS = 24
@@ -37,24 +38,26 @@ def _in_long_blocks(blocks: Iterable[NDArray[Any]], multiple: int) -> Iterator[W
 
 
 class Decimation:
-    """`rate` is that of the codes, and `frames` their number in each channel."""
+    """`rate` is that of the codes, which are the source's or are made from it."""
 
-    def __init__(
-        self, design: AnyDesign, output: Path, rate: float, frames: int, channels: int
-    ) -> None:
-        self._design, self._count, self._rate = design, channels, rate
+    def __init__(self, design: AnyDesign, source: Source, output: Path, rate: float) -> None:
+        self._design, self._count, self._rate = design, source.channels, rate
         self._ratio, self._bits = int(design.io["ratio"]), int(design.io["output_bits"])
         self._playback = structure_of(design.spec).playback(design, False)
         self._is_audio = output.suffix.lower() in (".wav", ".flac")
-        for cause in self._faults(output.suffix.lower(), frames // self._ratio):
+        codes = round(source.frames * rate / (source.audio_rate or rate))
+        if codes < self._ratio:
+            raise InputError(
+                f"{source.path}: gives fewer than the {self._ratio} codes of one word. Use a "
+                "longer file."
+            )
+        for cause in self._faults(output.suffix.lower(), codes // self._ratio):
             raise InputError(f"{output}: {cause}.")
 
     def _faults(self, suffix: str, words: int) -> Iterator[str]:
         rate = round(self._rate / self._ratio)
         if suffix not in _SUFFIXES:
             yield f"a decimator gives words, which go into {', '.join(_SUFFIXES)}. Write .wav"
-        if not words:
-            yield f"the input has fewer than the {self._ratio} codes of one word. Give a longer one"
         if suffix == ".flac" and (self._bits > _MOST_FLAC_BITS or not 1 <= rate <= MAX_FLAC_RATE):
             yield f"FLAC holds {_MOST_FLAC_BITS} bits, at up to {MAX_FLAC_RATE} Hz. Write .wav"
         is_too_large = 4 * self._count * words > MAX_WAV_BYTES

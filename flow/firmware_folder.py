@@ -141,7 +141,12 @@ def _speed(design: AnyDesign, board: Board, time: StepTime) -> tuple[float, list
         "and with no time for anything else.",
         f"{taken} {time.cycles:,} cycles, {time.method}.",
     ]
-    if wanted > highest:
+    if board.clock < (needed := board.clock * wanted / highest) < BUSY_SHARE * board.fastest_clock:
+        warnings.append(
+            f"The spec's {hertz(wanted)} needs a clock of {_rounded(needed)}, and more for your "
+            f"own code. Start the PLL, which gives up to {hertz(board.fastest_clock)}."
+        )
+    elif wanted > highest:
         times = f"{wanted / highest:,.0f}" if wanted > 10 * highest else f"{wanted / highest:.2f}"
         warnings.append(
             f"{board.name} is {times} times too slow for the spec's {hertz(wanted)}. Lower the "

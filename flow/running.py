@@ -179,7 +179,7 @@ def _decimated(
     with ExitStack() as stack:
         source = stack.enter_context(open_codes(request.source, reading, levels))
         rate = source.audio_rate or rate
-        job = Decimation(design, request.output, rate, source.frames, source.channels)
+        job = Decimation(design, source, request.output, rate)
         path = stack.enter_context(replacing(request.output))
         progress("Starting the engine")
         label = job.start(request.folder, name, stack)
@@ -241,8 +241,7 @@ def run_file(design: AnyDesign, request: RunRequest, progress: Progress) -> RunR
             margins = with_margins(source, rates, is_predicted=not playback.is_linear)
         job = None
         if after and (rate := rates.modulator):
-            frames = round(source.frames * rate / (source.audio_rate or rate))
-            job = Decimation(after[0], request.output, rate, frames, source.channels)
+            job = Decimation(after[0], source, request.output, rate)
         peak = true_peak(margins.source)
         path = stack.enter_context(replacing(request.output))
         progress("Starting the engine")

@@ -240,7 +240,8 @@ class Goal:
     def figures(self, decimator: Decimator, points: int = 0) -> Figures:
         """If it has only its first stages, of what they fold, and against their gain there."""
         spacing, order = decimator.rates[-1], decimator.stages[-1].order
-        grid = self.grid(points or 200 + 30 * order)
+        ripples = min(order / 4, decimator.settling * self.band[1])  # in the band, at most
+        grid = self.grid(points or 200 + int(120 * ripples))
         # Those below a multiple of the rate are the mirror images of those above another.
         own, *_ = gains = decimator.images(grid, spacing)
         densities = ((gains[1:] / own) ** 2 * self.noise_images(grid, spacing)[1:]).sum(axis=0)

@@ -201,6 +201,20 @@ def lane_graph(seed):
     return replace(graph, clocks=shared_clocks(graph))
 
 
+def ram_graph(seed):
+    """It works between samples, on words that it keeps in a RAM and lets wrap."""
+    rng, build = random.Random(seed), Builder()
+    word, is_valid = build.ranged_input("in_data", (0, 63), 0), build.strobe()
+    ram = build.ram("store", bits := rng.choice([7, 33]), 8, 0)
+    address, last = build.register("address", (0, 7), 0), build.signed_register("last", bits, 0)
+    build.update(address, build.low_bits("next", build.add("on", [address, build.constant(3)]), 3))
+    build.update(last, build.read("found", ram, build.low_bits("asked", word, 3)))
+    total = build.add("total", [build.multiply("grown", last, 37), word])
+    build.write(ram, address, wrapped := build.wrap("wrapped", total, bits), is_valid)
+    shown = build.wrap("shown", wrapped, 6)
+    return build.finish({"out_data": shown}, build.constant(0), valid={"out_data": is_valid})
+
+
 def whole(value):
     return value.shifted(value.fraction)
 

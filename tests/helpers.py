@@ -29,6 +29,8 @@ BUILDS = {
     "pwm": "pwm_audio",
     "sound": "one_pin",  # a one-bit stream that returns to zero
     "dsd": "dsd",  # it looks ahead
+    "microphone": "microphone",  # a decimator with tables and a shared multiplier
+    "current": "current_sensor",  # a plain sinc
 }
 # A test that uses one of these is a slow one.
 SLOW_BUILDS = {"amp", "dimmer", "dsd", "feedback", "hu_chen", "network", "pwm", "sound"}

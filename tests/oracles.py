@@ -152,3 +152,52 @@ def tone_sinad_db(levels, fft_bin, last_bin):
     power = np.abs(np.fft.rfft(levels * window)[2 : last_bin + 1]) ** 2
     tone = power[fft_bin - 3 : fft_bin].sum()
     return 10 * np.log10(tone / (power.sum() - tone))
+
+
+class DecimatorC(GeneratedC):
+    def __init__(self, folder, design, scratch):
+        super().__init__(folder, design, scratch)
+        self.levels, self.state = design["spec"]["levels"], ctypes.create_string_buffer(2**16)
+
+    def words(self, codes, block=2**30):
+        """From rest. One-bit codes that do not fill a byte are left out."""
+        items = codes.astype(np.uint8 if self.levels <= 256 else np.uint16)
+        items = np.packbits(items[: len(items) // 8 * 8]) if self.levels == 2 else items
+        words, count = np.zeros(len(codes) // self.io["ratio"] + 1, np.int32), 0
+        self.call("init")
+        for start in range(0, len(items), block):
+            part = items[start : start + block]
+            given, room = (ctypes.c_void_p(x.ctypes.data) for x in (part, words[count:]))
+            count += self.call("decimate", given, ctypes.c_size_t(len(part)), room)
+        return words[:count]
+
+    def taps(self, outputs, trials=1):
+        """Its impulse response at the input's rate: what flipping a code changes, at each phase.
+
+        The other codes are a quiet noise, so that the words' rounding averages out.
+        """
+        ratio, top, rng = self.io["ratio"], self.levels - 1, np.random.default_rng(0)
+        taps, starts = np.zeros((outputs, ratio)), outputs * np.arange(1, trials + 1)
+        for phase in range(ratio):
+            signs = rng.integers(
+                2, size=((trials + 1) * outputs + 16) * ratio // 4, dtype=np.uint16
+            )
+            codes = (signs[:, None] ^ np.array([0, 1, 1, 0], np.uint16)).ravel() * top
+            plain, places = self.words(codes), (starts + 1) * ratio - 1 - phase
+            codes[places] = top - codes[places]
+            changes = (self.words(codes) - plain)[starts[:, None] + np.arange(outputs)]
+            taps[:, phase] = np.where(codes[places], 0.5, -0.5) @ changes / trials
+        return taps.ravel() * self.io["output_lsb"]
+
+
+def ripple_and_alias_db(taps, ratio, edge):
+    """`edge` is the band's, in cycles an output sample."""
+    rows, band = (
+        taps.reshape(-1, ratio),
+        np.linspace(0, edge, 200 + int(40 * edge * len(taps) / ratio)),
+    )
+    phases = np.exp(-2j * np.pi * np.outer(band, np.arange(len(rows)))) @ rows
+    # Column k is then the gain at k cycles an output sample above each frequency of the band.
+    turned = phases * np.exp(-2j * np.pi * np.outer(band, np.arange(ratio) / ratio))
+    gains = 20 * np.log10(np.abs(np.fft.fft(turned)) + 1e-300)
+    return np.abs(gains[:, 0]).max(), gains[:, 1:].max()

@@ -9,7 +9,7 @@ from itertools import pairwise
 import myhdl
 import numpy as np
 import pytest
-from graphs import features, lane_graph, random_graph
+from graphs import features, lane_graph, ram_graph, random_graph
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from noiseshaper import flow
@@ -30,12 +30,15 @@ from noiseshaper.datapath.graph import Graph
 from noiseshaper.datapath.node import Op, tag_bits
 from noiseshaper.datapath.sharing import shared_clocks
 from noiseshaper.datapath.vectors import make_vectors
-from noiseshaper.hdl.verilog import verilog_files
+from noiseshaper.hdl.verilog import core_files, verilog_files
 
 
 def written(graph, folder, place):
     emit = {"c": c_files, "rtl": verilog_files}[place]
-    for name, text in emit(Core("core", graph, (), "", "", ""), make_vectors(graph, 0.5)).items():
+    core = Core("core", graph, (), "", "", "")
+    # A graph that works between samples has its test bench from its chain.
+    files = core_files(core) if graph.strobe else emit(core, make_vectors(graph, 0.5))
+    for name, text in files.items():
         (folder / place / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / place / name).write_text(text)
     (folder / "scratch").mkdir()
@@ -79,7 +82,7 @@ def test_the_covering_graphs_have_every_operation_and_wiring():
     for end in ("register", "enable", "output", "valid", "overload"):
         wanted |= {(end, "logic"), (end, "register")}
     wanted |= {("plain", x, "pipelined", y) for x in (False, True) for y in (False, True)}
-    graphs = [*map(random_graph, COVERING), lane_graph(0)]
+    graphs = [*map(random_graph, COVERING), lane_graph(0), ram_graph(0)]
     assert wanted - set().union(*map(features, graphs)) == set()
 
 
@@ -90,6 +93,14 @@ def test_each_engine_equals_python_integers_with_no_warning(engine_for, seed):
     engine = engine_for(random_graph(seed))
     assert difference(engine, 16 if isinstance(engine, MyhdlEngine) else 64) is None
     assert not isinstance(engine, NativeEngine) or engine.warnings() is None
+
+
+@pytest.mark.debian("iverilog", "iverilog")
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_ram_and_work_between_samples_are_the_same_in_the_hardware_engines(seed, tmp_path):
+    graph = Graph.from_json(ram_graph(seed).to_json())
+    for name in ("fixed", "myhdl", "icarus"):
+        assert difference(ENGINES[name](graph, tmp_path / name), 16) is None
 
 
 @pytest.mark.slow

@@ -111,6 +111,7 @@ def test_the_command_offers_every_engine():
 
 def test_the_docs_name_every_spec_key():
     pages = {"modulator": "modulators", "quantizer": "quantisers", "filter": "filters"}
+    pages["decimator"] = "decimators"
     for spec in SPECS:
         page = "mash" if spec.of_structure == "mash" else pages.get(spec.of_kind, spec.of_kind)
         text, fields = (ROOT / f"docs/{page}.md").read_text(), spec_fields(spec)
