@@ -11,7 +11,7 @@ from .arrays import Floats
 from .placement import gains_for_poles
 
 # A mode counts as fast if it falls by this many nepers between a pulse's end and the next sample.
-_MOST_DECAY = 2.0
+_MOST_DECAY = 3.0
 
 
 def feedback_for_poles(change: Floats, poles: Sequence[complex]) -> Floats:
@@ -21,7 +21,7 @@ def feedback_for_poles(change: Floats, poles: Sequence[complex]) -> Floats:
     return gains_for_poles(change @ held, ends[-1], held, poles)
 
 
-def slow_states(change: Floats, pulse: Pulse) -> int:
+def _slow_states(change: Floats, pulse: Pulse) -> int:
     """How many integrators come before the first fast mode. A chain has those last."""
 
     def is_slow(count: int) -> bool:
@@ -30,6 +30,12 @@ def slow_states(change: Floats, pulse: Pulse) -> int:
         return is_whole and bool(np.all(modes.real * (pulse.end - 1) <= _MOST_DECAY))
 
     return next(count for count in range(len(change), -1, -1) if is_slow(count))
+
+
+def lost_share(change: Floats, pulse: Pulse) -> float:
+    """What a fast mode has left after one sample, which `compensated` loses. It is 0 with none."""
+    slow = _slow_states(change, pulse)
+    return float(np.exp(np.linalg.eigvals(change[slow:, slow:]).real).max(initial=0))
 
 
 def compensated(ideal: ContinuousFilter, pulse: Pulse) -> ContinuousFilter:
@@ -43,7 +49,7 @@ def compensated(ideal: ContinuousFilter, pulse: Pulse) -> ContinuousFilter:
     """
     if pulse == ideal.pulse:
         return ideal
-    change, slow = ideal.change, slow_states(ideal.change, pulse)
+    change, slow = ideal.change, _slow_states(ideal.change, pulse)
     left = evolved(change, ideal.feedback[:, None], 1)[1][:, 0]
     left[:slow] = expm(change[:slow, :slow] * (pulse.end - 1)) @ left[:slow]
     feedback = np.linalg.solve(evolved(change, np.eye(ideal.order), pulse.width)[1], left)

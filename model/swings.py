@@ -9,10 +9,10 @@ from .band import Band
 from .state_loop import StateLoop
 from .stimuli import RECORD, band_bins, carrier, repeated, stability_stimuli, tone
 
-# The largest swing grows slowly with the length of a run, so a scale leaves this much room.
-HEADROOM = 1.25
-_LENGTH = 2**19
-_STEADY_LEVELS, _STEADY_SPAN = 24, 0.05
+# At the top of the range, a longer run finds rarer and larger peaks. A scale leaves this room.
+HEADROOM = 1.4
+_LENGTH = 2**18
+_STEADY_LEVELS, _STEADY_SPAN, _STEADY_RECORDS = 32, 0.02, 2
 
 
 def _within_the_range(amplitude: float, band: Band) -> Iterator[Iterable[Floats]]:
@@ -20,7 +20,8 @@ def _within_the_range(amplitude: float, band: Band) -> Iterator[Iterable[Floats]
     yield from stability_stimuli(amplitude, band, _LENGTH)
     steady = amplitude * carrier(band)
     for count in range(1, _STEADY_LEVELS + 1):
-        yield repeated((-1) ** count * (1 - _STEADY_SPAN * count / _STEADY_LEVELS) * steady, 1)
+        share = (-1) ** count * (1 - _STEADY_SPAN * count / _STEADY_LEVELS)
+        yield repeated(share * steady, _STEADY_RECORDS)
 
 
 def largest_swings(

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ....model.arrays import Floats
-from ....model.compensation import slow_states
+from ....model.compensation import lost_share
 from ....model.norms import response_mismatch
 from ....model.spectrum import ToneBench
 from ....model.state_loop import StateLoop
@@ -30,8 +30,8 @@ from .circuit import Circuit
 from .records import ContinuousDesign
 
 _MODEL = "the sampled loop"
-# What a fast mode may change, where a direct path stands in for it.
-_FAST_MODE_MISMATCH = 0.03
+# The loop may magnify what is lost of a fast mode by this much, and up to this mismatch.
+_MAGNIFIED, _MOST_MISMATCH = 20, 0.05
 
 
 def _compensation_check(design: ContinuousDesign) -> Check:
@@ -39,15 +39,15 @@ def _compensation_check(design: ContinuousDesign) -> Check:
     grid = np.append(np.linspace(band.low, band.high, 17), np.linspace(0, 0.5, 33))
     ntf_mismatch = response_mismatch(real.ntf, ideal.ntf, band)
     stf_mismatch = float(np.abs(real.signal_gain(grid) - ideal.signal_gain(grid)).max())
-    is_exact = slow_states(design.ideal.change, design.pulse) == design.order
-    allowed = SAME_RESPONSE if is_exact else _FAST_MODE_MISMATCH
+    lost = lost_share(design.ideal.change, design.pulse)
+    allowed = min(SAME_RESPONSE + _MAGNIFIED * lost, _MOST_MISMATCH)
     return Check(
         "compensation",
         1,
         "Once sampled, the circuit has the NTF and STF of the loop with a prompt, held DAC",
         "its coefficients",
         ntf_mismatch <= allowed and stf_mismatch <= allowed,
-        f"they differ by {ntf_mismatch:.0e} and {stf_mismatch:.0e}, limit {allowed:g}",
+        f"they differ by {ntf_mismatch:.0e} and {stf_mismatch:.0e}, limit {allowed:.0e}",
     )
 
 
