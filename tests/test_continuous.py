@@ -252,7 +252,7 @@ def test_the_search_keeps_its_bounds_in_s_and_ngspice_agrees_with_a_late_return_
     # The best one-bit loop of this order has 69 dB.
     assert figures["peak_sqnr_db"] > 78 and figures["stable_input"] >= 0.75
     assert (data["circuit"]["b"][1:], len(data["circuit"]["k"])) == ([0, 0], 2)
-    assert any("faster than the DAC" in note for note in result.notes)
+    assert all(x in "".join(result.notes) for x in ("faster than the DAC", "signal's gain runs"))
     printed = in_ngspice(tmp_path / "out", tmp_path, 32, 8192)
     assert printed.pop("sqnr_db") == pytest.approx(figures["peak_sqnr_db"], abs=3)
     assert min(printed.values()) > 0.2 and max(printed.values()) <= 0.5  # in volts

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 from ...model.band import Band
 from ...model.criteria import Criterion
-from ...model.norms import peak_gain, power_gain
+from ...model.norms import amplitude_db, gain_limits, peak_gain, power_gain
 from ...model.spectrum import EDGE_SKEW
+from ...model.stimuli import RECORD, tone_bin
 from ...model.transfer import Transfer
 from ..summary import hertz
 from .keys import AnyModulator
@@ -35,6 +36,24 @@ def depth_figures(
         for name, objective in (("peak", "peak"), ("rms", "power"))
     }
     return figures | {"hinf": peak_gain(ntf)}
+
+
+def rise_above_the_tests(stf: Transfer, band: Band) -> float:
+    """The STF's peak in a low-pass band, over its peak on the tones that measure the stable input.
+
+    Those tones reach only a third of the band.
+    """
+    return peak_gain(stf, band.unweighted) / peak_gain(stf, Band(0, tone_bin(band) / RECORD))
+
+
+def stf_cautions(stf: Transfer, band: Band) -> list[str]:
+    (low, high), highest = amplitude_db(gain_limits(stf, band)), amplitude_db(peak_gain(stf))
+    if max(-low, highest) <= 0.1:
+        return []
+    return [
+        f"The signal's gain runs from {low:z.1f} to {high:z.1f} dB across the band, and peaks "
+        f"at {highest:z.1f} dB. The stable input falls as it rises."
+    ]
 
 
 def title(spec: AnyModulator, order: int, band: Band) -> str:

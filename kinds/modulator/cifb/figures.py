@@ -4,10 +4,8 @@ import math
 from functools import partial
 
 from ....datapath.machine_words import estimated_cycles
-from ....model.band import Band
 from ....model.impulse import proved_by_l1
-from ....model.norms import amplitude_db, gain_limits, in_band_db, peak_gain, power_gain
-from ....model.stimuli import RECORD, tone_bin
+from ....model.norms import in_band_db, power_gain
 from ....model.transfer import Transfer
 from ....spec.systems import counted
 from ...summary import Summary
@@ -17,8 +15,10 @@ from ..figures import (
     headline,
     input_noise,
     ntf_rows,
+    rise_above_the_tests,
     simulated_rows,
     sqnr_label,
+    stf_cautions,
     title,
 )
 from ..pin_figures import pin_cautions, pin_rows, pin_text
@@ -41,13 +41,10 @@ def floating_stf(design: CifbDesign) -> Transfer:
 
 
 def gain_above_the_tests(design: CifbDesign) -> float:
-    """The STF's in-band peak over its peak on the tones that measure the stable input.
-
-    Those tones reach only a third of the band. The correction of a pulse rises with its frequency.
-    """
-    stf, band = floating_stf(design), design.band.unweighted
+    """That of the STF, and of a pulse's correction, which rises with its frequency."""
+    band = design.band
     correction = 1 + (2 * math.pi * band.high) ** 2 / 8 if design.correction else 1
-    return correction * peak_gain(stf, band) / peak_gain(stf, Band(0, tone_bin(band) / RECORD))
+    return correction * rise_above_the_tests(floating_stf(design), band)
 
 
 def floating_proof(design: CifbDesign, of_words: bool = False) -> float | None:
@@ -143,13 +140,8 @@ def cautions(design: CifbDesign) -> list[str]:
             f"Rounding lowers the input that is proved safe to {fixed.proved_input:g}. For more, "
             "raise hardware.input_bits, or lower stability.l1."
         )
-    low, high = amplitude_db(gain_limits(fixed.stf, design.band))
-    highest = amplitude_db(peak_gain(fixed.stf))
-    if max(-low, highest) > 0.1 and not fixed.stream:
-        notes.append(
-            f"The signal's gain runs from {low:z.1f} to {high:z.1f} dB across the band, and peaks "
-            f"at {highest:z.1f} dB. The stable input falls as it rises."
-        )
+    if not fixed.stream:
+        notes += stf_cautions(fixed.stf, design.band)
     if simulated.gain_error_db > 0.1:
         notes.append(
             f"In simulation the signal's gain strays by {simulated.gain_error_db:.2f} dB from the "

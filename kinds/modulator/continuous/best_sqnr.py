@@ -14,6 +14,7 @@ from ....model.transfer import Transfer, split_roots
 from ....spec.errors import InfeasibleError
 from ....synth.modulator.problem import Problem
 from ....synth.modulator.search import Trial
+from ...progress import Progress
 from ..best_sqnr import OrderSearch
 from ..cifb.coefficients import Cifb, sections_for
 from ..goals import band_of, criteria_of
@@ -50,10 +51,13 @@ def _shaping_criteria(spec: ModulatorSpec) -> tuple[Criterion, ...]:
 class ContinuousSearch(OrderSearch[ContinuousDesign]):
     """The spec's criteria bound the NTF in s, so a candidate that breaks one is passed over."""
 
-    def problem(self) -> Problem:
+    def __init__(self, spec: ModulatorSpec, order: int, progress: Progress) -> None:
         self._made, self._is_allowed = cache(self._continuous), cache(self._keeps_the_criteria)
         self._last_tried: Transfer | None = None
         self._any_allowed = False
+        super().__init__(spec, order, progress)
+
+    def problem(self) -> Problem:
         return Problem(self.order, band_of(self.spec), "power", _shaping_criteria(self.spec))
 
     def _continuous(self, ntf: Transfer) -> ContinuousDesign:

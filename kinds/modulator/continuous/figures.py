@@ -10,7 +10,15 @@ from ....model.analogue import warped_band
 from ....model.band import Band
 from ....model.norms import in_band_db, peak_gain
 from ...summary import Summary, hertz
-from ..figures import depth_figures, headline, ntf_rows, simulated_rows, sqnr_label, title
+from ..figures import (
+    depth_figures,
+    headline,
+    ntf_rows,
+    simulated_rows,
+    sqnr_label,
+    stf_cautions,
+    title,
+)
 from ..goals import criteria_of
 from ..keys import NO_CODE
 from .records import ContinuousDesign
@@ -41,6 +49,7 @@ def loop_filter(design: ContinuousDesign) -> dict[str, Any]:
 
 def _cautions(design: ContinuousDesign) -> Iterator[str]:
     yield NO_CODE
+    yield from stf_cautions(design.stf, design.band)
     fastest = max(map(abs, design.transfer.poles)) / (2 * math.pi)
     if fastest >= design.rate and not design.searched:
         yield (

@@ -11,7 +11,7 @@ from ...design import Derived, within
 from ...playback import LoopPlayback, Playback
 from ...progress import Progress
 from ...structure import Structure
-from ..figures import outdated_notes
+from ..figures import outdated_notes, rise_above_the_tests
 from ..goals import audio_format
 from ..keys import NO_CODE, ModulatorSpec
 from . import figures, spice
@@ -67,7 +67,8 @@ class ContinuousStructure(Structure[ContinuousDesign]):
             found = design.simulated
             return found.stable_input if found else stable_input(design.new_loop, design.band)
 
-        return LoopPlayback(audio_format(design.spec), design.new_loop, limit)
+        rise = rise_above_the_tests(design.stf, design.band)
+        return LoopPlayback(audio_format(design.spec), design.new_loop, limit, rise)
 
     def core(self, design: ContinuousDesign) -> NoReturn:
         raise InputError(NO_CODE)
