@@ -91,7 +91,7 @@ class Costs:
             return reading + self._cic_cycles(step, step.ratio)
         if step.shape == "iir":
             words = 1 if self._word_bits + math.log2(rate) < 29 else 1.6
-            each = step.order * words * (2 * min(cpu.wide_multiply, 10 * cpu.add) + 18 * cpu.add)
+            each = step.order * (2 * cpu.wide_multiply + words * 18 * cpu.add)
             return reading + step.ratio * (each + self._turn)
         pieces = pieces_for(self._word_bits + 1, self._tap_bits + 1) * cpu.lacks_long_products
         product = pieces * (cpu.multiply + 4 * cpu.add) if pieces else cpu.wide_multiply + cpu.add

@@ -72,7 +72,8 @@ class ContinuousStructure(Structure[ContinuousDesign]):
         return LoopPlayback(audio_format(design.spec), design.new_loop, limit, rise)
 
     def noise_loop(self, design: ContinuousDesign) -> tuple[Transfer, None]:
-        return design.sampled_ntf, None
+        # A one-bit loop can work although it is unstable at a gain of 1.
+        return design.sampled_ntf if design.sampled_ntf.is_stable else design.twin, None
 
     def core(self, design: ContinuousDesign) -> NoReturn:
         raise InputError(NO_CODE)
