@@ -67,7 +67,7 @@ def modulator_keys(spec: DesignSpec, source: Path) -> dict[str, Any]:
         keys["bandwidth"] = min(rate / (2 * form.osr), _WIDEST * low_rate)
     keys = {name: x for name, x in keys.items() if x is not None and name not in own}
     ntf, search = loop
-    # A MASH's codes reach past its input's full scale.
+    # The codes may reach past the input's full scale.
     level = min(_LEVEL, _BELOW_THE_LIMIT * playback.audio_gain(1.0)) / -design.io["output_offset"]
     table = {name: ntf.to_json()[name] for name in ("zeros", "poles")} | {"input": round(level, 4)}
     return keys | {"modulator": table | (asdict(search) if search else {})}

@@ -218,7 +218,7 @@ def test_the_report_opens_with_its_verdict_and_needs_no_other_file(built):
     assert headings[0].startswith(
         f"Verified, for inputs up to {design['fixed']['simulated']['stable_input']}"
     )
-    assert len(headings) == 12 + ("sample_rate" in design["spec"])
+    assert len(headings) == 13 + ("sample_rate" in design["spec"])
     assert all(stage["fraction_reason"] in page for stage in design["fixed"]["integrators"])
     assert page.count('<td class="passed">') == sum(
         check["passed"] is True for check in design["checks"]

@@ -12,11 +12,11 @@ from noiseshaper import flow
 from noiseshaper.cosim.models import ReferenceEngine
 from noiseshaper.flow.store import load_design
 from noiseshaper.kinds.checks import failures
+from noiseshaper.kinds.filter import word_lengths
 from noiseshaper.kinds.filter.checks import rechecked
 from noiseshaper.kinds.filter.fixed_point import fixed_design
 from noiseshaper.kinds.filter.floating import floating_design
 from noiseshaper.kinds.filter.netlist import filter_graph
-from noiseshaper.kinds.filter.sections import word_lengths
 from noiseshaper.kinds.registry import parse_spec
 from scipy import signal
 
