@@ -66,6 +66,19 @@ def test_the_c_of_a_random_spec_keeps_its_ripple_and_rejects_its_aliases(seed, t
     )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"sample_rate": 192_000, "ratio": 4, "levels": 3, "alias_db": -120},
+        {"sample_rate": 3_456_000, "ratio": 72, "alias_db": -40},  # no word can saturate
+    ],
+)
+def test_a_tiny_decimator_builds_with_its_report(changes, tmp_path):
+    keys = SMALL | {"bandwidth": 7792, "ripple_db": 3, "hardware": {"target": "avr"}}
+    assert flow.build(keys | changes, tmp_path).figures["alias_db"] < changes["alias_db"]
+
+
 def test_the_microphone_gives_100_db_from_a_clean_stream(microphone, dac, tmp_path):
     c, tone = oracles.DecimatorC(microphone, stored(microphone), tmp_path), 1000.0
     ripple, alias = oracles.ripple_and_alias_db(c.taps(30, trials=200), 64, 20 / 48)

@@ -37,7 +37,7 @@ def new_figure(columns: int = 1, height: float = 3.3) -> tuple[Figure, list[Axes
 
 def thinned(spectrum: Floats, kept: int) -> tuple[Floats, Floats]:
     """Every low bin, then the largest of each group of bins, so that no tone is hidden."""
-    kept = min(kept, 4096)
+    kept = min(kept, 4096, spectrum.size - 1)
     starts = np.union1d(np.arange(1, kept), np.geomspace(kept, spectrum.size - 1, 1200).astype(int))
     return starts.astype(float), np.maximum.reduceat(spectrum, starts)
 
