@@ -11,6 +11,7 @@ import pytest
 from faulty_link import Link, byte_faults
 from helpers import cli, snapshot
 from noiseshaper import flow
+from noiseshaper.cosim import netlist_checks
 from noiseshaper.cosim.multiplier_timing import longest_path
 from noiseshaper.cosim.tools import verilator, yowasp
 from noiseshaper.flow import fpga_folder
@@ -92,6 +93,8 @@ def test_a_rom_that_the_synthesis_corrupts_fails_and_writes_nothing(
     microphone, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(fpga_folder, "_placed", lambda *_: (None, 1))
+    # The whole netlist's check must find it alone, as it would a ROM outside the core.
+    monkeypatch.setattr(netlist_checks, "_checked_core", lambda *_: "")
     real = fpga_folder.run_fpga_tool
 
     def with_one_wrong_bit_in_each_rom(command, folder):
